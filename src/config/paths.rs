@@ -1,0 +1,43 @@
+//! The platform's folders.
+
+use std::path::{Path, PathBuf};
+
+use super::{Env, Origin};
+
+pub const APP: &str = env!("CARGO_PKG_NAME");
+
+pub fn home(env: &Env) -> PathBuf {
+    env.get("HOME").map(PathBuf::from).or_else(std::env::home_dir).unwrap_or_default()
+}
+
+fn xdg(env: &Env, variable: &str) -> Option<PathBuf> {
+    env.get(variable).map(PathBuf::from).filter(|folder| folder.is_absolute())
+}
+
+fn platform_folder(env: &Env, variable: &str, on_linux: &str) -> PathBuf {
+    let default = if cfg!(target_os = "macos") { "Library/Application Support" } else { on_linux };
+    xdg(env, variable).unwrap_or_else(|| home(env).join(default))
+}
+
+pub fn config_home(env: &Env) -> PathBuf {
+    platform_folder(env, "XDG_CONFIG_HOME", ".config")
+}
+
+pub fn config_file(env: &Env) -> PathBuf {
+    config_home(env).join(APP).join("config.toml")
+}
+
+pub fn data_dir(env: &Env) -> PathBuf {
+    // On a Mac the config file has the plain folder.
+    let app = platform_folder(env, "XDG_STATE_HOME", ".local/state").join(APP);
+    if cfg!(target_os = "macos") { app.join("data") } else { app }
+}
+
+/// An absolute path. `~` is the home folder, and a path in a file is relative to that file.
+pub fn resolve(path: impl AsRef<Path>, origin: &Origin, env: &Env) -> std::io::Result<PathBuf> {
+    std::path::absolute(match (path.as_ref().strip_prefix("~"), origin) {
+        (Ok(rest), _) => home(env).join(rest),
+        (_, Origin::File { path: file, .. }) => file.parent().unwrap_or(file).join(path),
+        _ => path.as_ref().to_owned(),
+    })
+}

@@ -1,0 +1,77 @@
+//! What changes in Gemini's own telemetry on its way out.
+
+use crate::otlp::attributes::{self, LOG_ATTRIBUTES, LOG_SPAN_ID, LOG_TRACE_ID};
+use crate::otlp::wire::{self, Fields, Value};
+use crate::session::work::Anchor;
+
+pub const JOIN_KEYS: [&str; 2] = ["conversation.id", "gen_ai.conversation.id"];
+
+/// Attributes that hold names, ids, counts and settings, never anything that a person or a model wrote.
+const HARMLESS: &str = "
+    agent_id agent_name api_key_enabled approval_mode approvalMode attempt attempt_number auth_type
+    cached_content_token_count classifier_threshold command content_length conversation.id count
+    cpu_usage_system cpu_usage_user debug_mode decision decision_model decision_source duration duration_ms
+    embedding_model enable_numerical_routing end_time error.type error_type event.name event.timestamp exit_code
+    extension extensions_count failed file_filtering_respect_git_ignore finish_reasons function_name
+    gen_ai.agent.name gen_ai.conversation.id gen_ai.operation.name gen_ai.output.type gen_ai.provider.name
+    gen_ai.request.choice.count gen_ai.request.frequency_penalty gen_ai.request.max_tokens gen_ai.request.model
+    gen_ai.request.presence_penalty gen_ai.request.seed gen_ai.request.temperature gen_ai.request.top_k
+    gen_ai.request.top_p gen_ai.response.finish_reasons gen_ai.response.id gen_ai.response.model
+    gen_ai.token.type gen_ai.tool.call_id gen_ai.tool.name gen_ai.usage.input_tokens gen_ai.usage.output_tokens
+    hook_event_name hook_type host.arch host.id host.name http.method http.request.method
+    http.response.status_code http.status_code input_token_count installation.id interactive is_docker
+    latency_ms lines log_user_prompts_enabled loop_type mcp_server_name mcp_servers mcp_servers_count
+    mcp_tools_count mimetype mode model model_name operation os_arch os_platform os_release output_format
+    output_token_count phase process.executable.name process.executable.path process.pid
+    process.runtime.description process.runtime.name process.runtime.version programming_language prompt_id
+    prompt_length role routing.approval_mode routing.classifier_threshold routing.decision_model
+    routing.decision_source routing.enable_numerical_routing routing.failed routing_latency_ms sandbox_enabled
+    server.address server.port service.name service.version session.id sessionId start_time status status_code
+    success terminate_reason thoughts_token_count tokens_after tokens_before tool_name tool_token_count
+    tool_type total_token_count turnCount turn_count type vertex_ai_enabled worktree_active
+    ag_ui.type ag_ui.thread_id ag_ui.run_id";
+
+pub fn is_harmless(key: &[u8]) -> bool {
+    static SORTED: std::sync::LazyLock<Vec<&[u8]>> = std::sync::LazyLock::new(|| {
+        let mut keys: Vec<_> = HARMLESS.split_whitespace().map(str::as_bytes).collect();
+        keys.sort_unstable();
+        keys
+    });
+    SORTED.binary_search(&key).is_ok()
+}
+
+/// The command line holds the `-p` prompt, whatever `logPrompts` says.
+pub fn without_command_line(resource: &[u8]) -> Vec<u8> {
+    attributes::resource_without(resource, |key| matches!(key, b"process.command_args" | b"process.command_line"))
+}
+
+/// What joins a log record to its span.
+pub struct Join<'a> {
+    pub session: &'a str,
+    pub span: Option<Anchor>,
+    /// Gemini's own spans are forwarded, so ids that point at them are of use.
+    pub keeps_ids: bool,
+}
+
+impl Join<'_> {
+    pub fn put(&self, record: &[u8], out: &mut Vec<u8>) {
+        let span = self.span.filter(|_| !self.keeps_ids || wire::first(record, LOG_SPAN_ID).is_empty());
+        let is_join_key = |pair| JOIN_KEYS.iter().any(|key| key.as_bytes() == wire::first(pair, 1));
+        for field in Fields(record) {
+            let is_replaced = match field.tag {
+                LOG_TRACE_ID | LOG_SPAN_ID => span.is_some(),
+                _ => field.bytes(LOG_ATTRIBUTES).is_some_and(is_join_key),
+            };
+            if !is_replaced {
+                out.extend_from_slice(field.raw);
+            }
+        }
+        for key in JOIN_KEYS {
+            attributes::put_text(out, LOG_ATTRIBUTES, key, self.session);
+        }
+        if let Some(span) = span {
+            Value::Bytes(&span.trace_id()).put(LOG_TRACE_ID, out);
+            Value::Bytes(&span.span_id()).put(LOG_SPAN_ID, out);
+        }
+    }
+}

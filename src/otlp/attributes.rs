@@ -1,0 +1,149 @@
+//! Attributes and log records, read in place.
+
+use super::wire::{self, Fields, Value};
+
+pub const RESOURCE_ATTRIBUTES: u64 = 1;
+pub const LOG_ATTRIBUTES: u64 = 6;
+pub const LOG_TIME: u64 = 1;
+pub const LOG_BODY: u64 = 5;
+pub const LOG_TRACE_ID: u64 = 9;
+pub const LOG_SPAN_ID: u64 = 10;
+pub const LOG_OBSERVED_TIME: u64 = 11;
+pub const LOG_EVENT_NAME: u64 = 12;
+
+/// Attributes past this many are forwarded but not looked at.
+const MAX_READ: usize = 512;
+
+/// An attribute's value. Text is checked for UTF-8 only when it is asked for.
+#[derive(Clone, Copy, Debug)]
+pub enum Any<'a> {
+    Text(&'a [u8]),
+    Bool(bool),
+    Int(i64),
+    Real(f64),
+    List(&'a [u8]),
+    Map(&'a [u8]),
+}
+
+impl<'a> Any<'a> {
+    /// `None` if the `AnyValue` is unset.
+    pub fn read(any_value: &'a [u8]) -> Option<Self> {
+        let field = Fields(any_value).last()?;
+        Some(match (field.tag, field.value) {
+            (1, Value::Bytes(text)) => Self::Text(text),
+            (2, Value::Varint(flag)) => Self::Bool(flag != 0),
+            (3, Value::Varint(number)) => Self::Int(number as i64),
+            (4, Value::Fixed64(bits)) => Self::Real(f64::from_bits(bits)),
+            (5, Value::Bytes(list)) => Self::List(list),
+            (6, Value::Bytes(map)) => Self::Map(map),
+            _ => return None,
+        })
+    }
+
+    pub fn text(self) -> Option<&'a str> {
+        match self {
+            Self::Text(text) => str::from_utf8(text).ok(),
+            _ => None,
+        }
+    }
+
+    pub fn number(self) -> Option<f64> {
+        let number = match self {
+            Self::Int(number) => number as f64,
+            Self::Real(number) => number,
+            _ => self.text()?.trim().parse().ok()?,
+        };
+        number.is_finite().then_some(number)
+    }
+
+    pub fn flag(self) -> Option<bool> {
+        match self {
+            Self::Bool(flag) => Some(flag),
+            _ => self.text()?.parse().ok(),
+        }
+    }
+
+    /// A list's elements, or else the value itself.
+    pub fn elements(self) -> impl Iterator<Item = Self> {
+        let (list, single) = match self {
+            Self::List(list) => (list, None),
+            _ => (&[][..], Some(self)),
+        };
+        wire::all(list, 1).filter_map(Self::read).chain(single)
+    }
+
+    pub fn to_json(self) -> serde_json::Value {
+        match self {
+            Self::Text(text) => String::from_utf8_lossy(text).into(),
+            Self::Bool(flag) => flag.into(),
+            Self::Int(number) => number.into(),
+            Self::Real(number) => number.into(),
+            Self::List(_) => self.elements().take(MAX_READ).map(Self::to_json).collect(),
+            Self::Map(map) => {
+                Attributes::of(map, 1).iter().map(|(key, value)| (key, value.to_json())).collect()
+            }
+        }
+    }
+}
+
+/// The attributes of one message that have a value.
+pub struct Attributes<'a>(Vec<(&'a [u8], Any<'a>)>);
+
+impl<'a> Attributes<'a> {
+    pub fn of(message: &'a [u8], tag: u64) -> Self {
+        let mut list = Vec::with_capacity(32);
+        list.extend(wire::all(message, tag).take(MAX_READ).filter_map(|pair| {
+            Some((wire::first(pair, 1), Any::read(wire::first(pair, 2))?))
+        }));
+        Self(list)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (&'a str, Any<'a>)> {
+        self.0.iter().filter_map(|&(key, value)| Some((str::from_utf8(key).ok()?, value)))
+    }
+
+    pub fn get(&self, key: &str) -> Option<Any<'a>> {
+        self.0.iter().find(|(found, _)| *found == key.as_bytes()).map(|&(_, value)| value)
+    }
+
+    /// `None` for the empty string too.
+    pub fn text(&self, key: &str) -> Option<&'a str> {
+        self.get(key)?.text().filter(|text| !text.is_empty())
+    }
+
+    pub fn number(&self, key: &str) -> Option<f64> {
+        self.get(key)?.number()
+    }
+
+    pub fn flag(&self, key: &str) -> Option<bool> {
+        self.get(key)?.flag()
+    }
+}
+
+/// Appends a string attribute as field `tag`.
+pub fn put_text(out: &mut Vec<u8>, tag: u64, key: &str, text: &str) {
+    wire::put_message(out, tag, |out| {
+        Value::Bytes(key.as_bytes()).put(1, out);
+        wire::put_message(out, 2, |out| Value::Bytes(text.as_bytes()).put(1, out));
+    });
+}
+
+/// A copy of `resource` without the attributes whose key is `unwanted`.
+pub fn resource_without(resource: &[u8], unwanted: impl Fn(&[u8]) -> bool) -> Vec<u8> {
+    let mut out = Vec::with_capacity(resource.len());
+    for field in Fields(resource) {
+        if !field.bytes(RESOURCE_ATTRIBUTES).is_some_and(|pair| unwanted(wire::first(pair, 1))) {
+            out.extend_from_slice(field.raw);
+        }
+    }
+    out
+}
+
+/// A copy of `resource` with these attributes added or replaced.
+pub fn resource_with(resource: &[u8], pairs: &[(&str, &str)]) -> Vec<u8> {
+    let mut out = resource_without(resource, |key| pairs.iter().any(|(new, _)| new.as_bytes() == key));
+    for (key, text) in pairs {
+        put_text(&mut out, RESOURCE_ATTRIBUTES, key, text);
+    }
+    out
+}

@@ -1,0 +1,113 @@
+//! The outline that all signals share: a request holds resources, which hold scopes, which hold
+//! records. A record is a span, a log record or a metric.
+
+use super::wire::{self, Fields, Value};
+
+const GROUPS: u64 = 1;
+/// A group's resource, or a scope group's scope.
+const HEAD: u64 = 1;
+const CHILDREN: u64 = 2;
+
+/// One resource with its records.
+#[derive(Clone, Copy)]
+pub struct Group<'a>(&'a [u8]);
+
+pub fn groups(request: &[u8]) -> impl Iterator<Item = Group<'_>> {
+    wire::all(request, GROUPS).map(Group)
+}
+
+pub fn count(request: &[u8]) -> u64 {
+    groups(request).map(Group::count).sum()
+}
+
+/// A request of one resource and one scope.
+pub fn build<'a>(resource: &[u8], scope: &[u8], records: impl Iterator<Item = &'a [u8]>) -> Vec<u8> {
+    let mut out = Vec::new();
+    wire::put_message(&mut out, GROUPS, |out| {
+        Value::Bytes(resource).put(HEAD, out);
+        wire::put_message(out, CHILDREN, |out| {
+            Value::Bytes(scope).put(HEAD, out);
+            records.for_each(|record| Value::Bytes(record).put(CHILDREN, out));
+        });
+    });
+    out
+}
+
+/// Two requests with half of the records each, or `None` for a single record.
+pub fn split(request: &[u8]) -> Option<[Vec<u8>; 2]> {
+    let total = count(request);
+    let part = |wanted: std::ops::Range<u64>| {
+        let (mut out, mut next) = (Vec::new(), 0);
+        for group in groups(request) {
+            let own = next..next + group.count();
+            if own.start < wanted.end && wanted.start < own.end {
+                group.copy(group.resource(), &mut out, |record, out| {
+                    if wanted.contains(&next) {
+                        put_record(out, |out| out.extend_from_slice(record));
+                    }
+                    next += 1;
+                });
+            }
+            next = own.end;
+        }
+        out
+    };
+    (total > 1).then(|| [part(0..total / 2), part(total / 2..total)])
+}
+
+/// For the `each` of [`Group::copy`].
+pub fn put_record(out: &mut Vec<u8>, fill: impl FnOnce(&mut Vec<u8>)) {
+    wire::put_message(out, CHILDREN, fill);
+}
+
+impl<'a> Group<'a> {
+    pub fn resource(self) -> &'a [u8] {
+        wire::first(self.0, HEAD)
+    }
+
+    pub fn records(self) -> impl Iterator<Item = &'a [u8]> {
+        wire::all(self.0, CHILDREN).flat_map(|scope| wire::all(scope, CHILDREN))
+    }
+
+    pub fn size(self) -> usize {
+        self.0.len()
+    }
+
+    pub fn count(self) -> u64 {
+        self.records().count() as u64
+    }
+
+    /// Appends the group to the request in `out`, as it is.
+    pub fn put(self, out: &mut Vec<u8>) {
+        Value::Bytes(self.0).put(GROUPS, out);
+    }
+
+    /// Appends the group under another resource, with what `each` writes in place of its records.
+    pub fn copy(self, resource: &[u8], out: &mut Vec<u8>, mut each: impl FnMut(&'a [u8], &mut Vec<u8>)) {
+        wire::put_message(out, GROUPS, |out| {
+            Value::Bytes(resource).put(HEAD, out);
+            for field in Fields(self.0).filter(|field| field.tag != HEAD) {
+                let Some(scope) = field.bytes(CHILDREN) else {
+                    out.extend_from_slice(field.raw);
+                    continue;
+                };
+                wire::put_message(out, CHILDREN, |out| {
+                    for field in Fields(scope) {
+                        match field.bytes(CHILDREN) {
+                            Some(record) => each(record, out),
+                            None => out.extend_from_slice(field.raw),
+                        }
+                    }
+                });
+            }
+        });
+    }
+}
+
+/// The instrumentation scope of what this daemon makes.
+pub fn own_scope() -> Vec<u8> {
+    let mut scope = Vec::new();
+    Value::Bytes(env!("CARGO_PKG_NAME").as_bytes()).put(1, &mut scope);
+    Value::Bytes(env!("CARGO_PKG_VERSION").as_bytes()).put(2, &mut scope);
+    scope
+}

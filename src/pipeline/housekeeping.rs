@@ -1,0 +1,87 @@
+//! Keeps the store within its caps, and gives its free space back. An idle daemon does neither
+//! until something in the store is old enough to go.
+
+use std::time::{Duration, Instant};
+
+use super::{Now, Pipeline};
+use crate::clock::{self, DAY};
+use crate::session::event::Nanos;
+use crate::store;
+
+/// The quiet after which the file is shrunk.
+const QUIET: Duration = Duration::from_secs(3);
+/// Expiry takes a scan, so it is done no more often than this.
+const SWEEP_EVERY: Duration = Duration::from_secs(60 * 60);
+const ENDED_SESSIONS_KEPT: Duration = DAY.saturating_mul(30);
+
+pub struct Housekeeping {
+    shrink_at: Option<Instant>,
+    /// When the oldest thing in the store expires.
+    sweep_at: Option<Instant>,
+    swept: Nanos,
+}
+
+impl Housekeeping {
+    pub fn new(now: Now) -> Self {
+        Self { shrink_at: None, sweep_at: Some(now.instant), swept: now.wall }
+    }
+
+    pub fn next(&self) -> Option<Instant> {
+        self.shrink_at.into_iter().chain(self.sweep_at).min()
+    }
+}
+
+impl Pipeline {
+    /// To be called after each write.
+    pub fn note_activity(&mut self, now: Now) {
+        let (settings, house) = (&self.rules.config.settings, &mut self.housekeeping);
+        house.shrink_at = Some(now.instant + QUIET);
+        // The wall clock goes on while a laptop sleeps, and the timers do not.
+        let is_stale = now.wall.abs_diff(house.swept) > clock::nanos(SWEEP_EVERY);
+        let is_over = self.store.history_bytes() > mebibytes(settings.history_max_mb.get());
+        let soon = if is_stale || is_over { now.instant } else { now.instant + DAY };
+        house.sweep_at = Some(house.sweep_at.map_or(soon, |planned| planned.min(soon)));
+        let max_backlog = mebibytes(settings.backlog_max_mb.get());
+        if self.store.backlog_bytes() > max_backlog {
+            // A failure is the store's to report, and the next write tries again.
+            self.store.write(|txn| txn.trim_backlog(max_backlog, 0)).ok();
+        }
+    }
+
+    pub(super) fn keep_house(&mut self, now: Now) -> store::Result<()> {
+        if self.housekeeping.sweep_at.is_some_and(|at| at <= now.instant) {
+            self.sweep(now)?;
+        }
+        if self.housekeeping.shrink_at.is_some_and(|at| at <= now.instant) {
+            self.save_counts()?;
+            self.housekeeping.shrink_at = self.store.shrink()?.then_some(now.instant);
+        }
+        Ok(())
+    }
+
+    fn sweep(&mut self, now: Now) -> store::Result<()> {
+        let settings = &self.rules.config.settings;
+        let (backlog_age, history_age) = (DAY * settings.backlog_max_days.get(), DAY * settings.history_days);
+        let before = |age| now.wall.saturating_sub(clock::nanos(age));
+        // Well under the cap, so that the next batch does not need a sweep again.
+        let history_room = mebibytes(settings.history_max_mb.get());
+        let history_room = if self.store.history_bytes() > history_room { history_room / 10 * 9 } else { history_room };
+        let (oldest_waiting, oldest_kept) = self.store.write(|txn| {
+            txn.trim_ended_sessions(before(ENDED_SESSIONS_KEPT))?;
+            let waiting = txn.trim_backlog(mebibytes(settings.backlog_max_mb.get()), before(backlog_age))?;
+            Ok((waiting, txn.trim_history(history_room, before(history_age))?))
+        })?;
+        let left = |(stored_at, age): (Option<Nanos>, Duration)| {
+            Some(age.saturating_sub(Duration::from_nanos(now.wall.saturating_sub(stored_at?))).clamp(SWEEP_EVERY, DAY * 365))
+        };
+        let wait = [(oldest_waiting, backlog_age), (oldest_kept, history_age)].into_iter().filter_map(left).min();
+        let house = &mut self.housekeeping;
+        (house.sweep_at, house.swept) = (wait.map(|wait| now.instant + wait), now.wall);
+        house.shrink_at.get_or_insert(now.instant);
+        Ok(())
+    }
+}
+
+fn mebibytes(count: u64) -> u64 {
+    count.saturating_mul(1 << 20)
+}

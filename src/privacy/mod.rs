@@ -1,0 +1,157 @@
+//! What text may leave the daemon or reach its disk.
+
+mod secrets;
+
+use std::borrow::Cow;
+
+use serde_json::Value;
+
+use crate::otlp::rewrite::Filter;
+pub use secrets::Secrets;
+
+pub const PREVIEW_CHARS: usize = 400;
+/// The size of each text under [`Content::Full`].
+pub const FULL_CHARS: usize = 32_768;
+const LABEL_CHARS: usize = 200;
+/// Masking looks this far past the cut, so that a secret which straddles it is still recognised.
+const LOOKAHEAD_BYTES: usize = 4096;
+
+/// How much text goes on spans and into the store.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Content {
+    Preview,
+    Full,
+    None,
+}
+
+/// What becomes of the text in Gemini's own logs, metrics and spans.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum ForwardContent {
+    Keep,
+    Redact,
+    Strip,
+}
+
+/// The only way for a user's text to get into an event, and so onto a span or into the store.
+pub struct TextPolicy {
+    pub content: Content,
+    pub secrets: Secrets,
+}
+
+impl TextPolicy {
+    /// A prompt, an answer or arguments: as much as the setting allows.
+    pub fn body(&self, text: &str) -> Option<String> {
+        self.kept(text, if self.content == Content::Full { FULL_CHARS } else { PREVIEW_CHARS })
+    }
+
+    /// Any other free text: never more than a preview.
+    pub fn preview(&self, text: &str) -> Option<String> {
+        self.kept(text, PREVIEW_CHARS)
+    }
+
+    /// Like [`Self::body`], but each string is masked and cut by itself, so that it stays JSON.
+    pub fn json(&self, value: &Value) -> Option<String> {
+        let mut budget = if self.content == Content::Full { FULL_CHARS } else { return None };
+        Some(self.fit(value, &mut budget).to_string())
+    }
+
+    fn fit(&self, value: &Value, budget: &mut usize) -> Value {
+        // Short strings outlast the budget: they are the roles, types and names that give the shape.
+        let mut text = |text: &str| {
+            let kept = self.kept(text, (*budget).max(32)).unwrap_or_default();
+            *budget = budget.saturating_sub(kept.chars().count());
+            kept
+        };
+        match value {
+            Value::String(string) => text(string).into(),
+            Value::Array(list) => {
+                let next = |item| (spend(budget)).then(|| self.fit(item, budget));
+                list.iter().map_while(next).collect()
+            }
+            Value::Object(map) => {
+                let next = |(index, (key, item)): (usize, (&String, &Value))| {
+                    let key = self.kept(key, LABEL_CHARS).unwrap_or_default();
+                    *budget = budget.saturating_sub(key.len());
+                    (spend(budget) || index < 4).then(|| (key, self.fit(item, budget)))
+                };
+                map.iter().enumerate().map_while(next).collect()
+            }
+            _ => value.clone(),
+        }
+    }
+
+    fn kept(&self, text: &str, chars: usize) -> Option<String> {
+        if self.content == Content::None || text.is_empty() {
+            return None;
+        }
+        // A mask is shorter than its secret, so it can pull text from beyond the cut into view.
+        let mut reach = prefix(text, chars).len();
+        loop {
+            let window = &text[..text.floor_char_boundary(reach + LOOKAHEAD_BYTES)];
+            let masked = self.secrets.mask(window);
+            let margin = masked.len() - prefix(&masked, chars).len();
+            if window.len() == text.len() || margin >= LOOKAHEAD_BYTES / 2 {
+                return Some(cut(&masked, chars));
+            }
+            reach = window.len() * 2;
+        }
+    }
+}
+
+fn spend(budget: &mut usize) -> bool {
+    *budget = budget.saturating_sub(4);
+    *budget > 0
+}
+
+/// A name or an id, which is not content, at a bounded size.
+pub fn label(text: &str) -> String {
+    cut(text, LABEL_CHARS)
+}
+
+/// At most `chars` characters, the last of them `…` if there were more.
+pub fn cut(text: &str, chars: usize) -> String {
+    if prefix(text, chars).len() == text.len() {
+        text.to_owned()
+    } else {
+        format!("{}…", prefix(text, chars.saturating_sub(1)))
+    }
+}
+
+fn prefix(text: &str, chars: usize) -> &str {
+    if text.len() <= chars {
+        return text;
+    }
+    text.char_indices().nth(chars).map_or(text, |(end, _)| &text[..end])
+}
+
+/// [`ForwardContent::Redact`].
+impl Filter for Secrets {
+    fn keeps_unknown(&self) -> bool {
+        true
+    }
+
+    fn keeps_attribute(&self, _: &[u8]) -> bool {
+        true
+    }
+
+    fn text<'t>(&self, _: Option<&[u8]>, text: &'t str) -> Option<Cow<'t, str>> {
+        Some(self.mask(text))
+    }
+}
+
+/// [`ForwardContent::Strip`]: only attributes that this function allows pass, and no other text.
+pub struct Allowed(pub fn(&[u8]) -> bool);
+
+impl Filter for Allowed {
+    fn keeps_unknown(&self) -> bool {
+        false
+    }
+
+    fn keeps_attribute(&self, key: &[u8]) -> bool {
+        self.0(key)
+    }
+
+    fn text<'t>(&self, key: Option<&[u8]>, text: &'t str) -> Option<Cow<'t, str>> {
+        key.map(|_| text.into())
+    }
+}

@@ -1,0 +1,214 @@
+//! One SQLite file with the outbox, the open sessions and the history.
+//!
+//! - A request is one transaction, so its effects happen once or not at all.
+//! - A commit is in the kernel's hands before it returns: it survives `kill -9`. It is not synced,
+//!   so a power cut can lose the latest commits, but does not damage the file.
+//! - One daemon holds the folder's lock. Readers need none.
+
+pub mod history;
+pub mod outbox;
+pub mod queries;
+pub mod sessions;
+
+use std::fs::{self, DirBuilder, File, Permissions, TryLockError};
+use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt, PermissionsExt};
+use std::path::{Path, PathBuf};
+
+use rusqlite::{Connection, ErrorCode, OpenFlags};
+use tracing::error;
+
+use crate::clock;
+
+/// The step at index `n` takes a store from format `n` to `n + 1`. Released steps never change.
+const MIGRATIONS: &[&str] = &[include_str!("schema.sql")];
+const FILE: &str = "store.db";
+/// A larger store is not read through at start. Damage in it is found when it is met.
+const MAX_CHECKED_BYTES: u64 = 64 << 20;
+const MAX_PLAIN_BYTES: usize = 1 << 30;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("another gemini-otel-interceptor is using {0}; stop it, or give this one its own data_dir")]
+    Locked(PathBuf),
+    #[error("{0} has format {1}, from a newer release; upgrade, or give this one its own data_dir")]
+    Newer(PathBuf, usize),
+    #[error("cannot use the data folder {0}: {1}; mend its permissions, or set data_dir")]
+    Folder(PathBuf, std::io::Error),
+    #[error("the store is damaged")]
+    Damaged,
+    #[error("the store failed: {0}; check the free space and the permissions of the data folder")]
+    Sqlite(rusqlite::Error),
+    #[error("a session cannot be stored: {0}")]
+    Encode(#[from] rmp_serde::encode::Error),
+}
+
+impl From<rusqlite::Error> for Error {
+    fn from(error: rusqlite::Error) -> Self {
+        match error.sqlite_error_code() {
+            Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase) => Self::Damaged,
+            _ => Self::Sqlite(error),
+        }
+    }
+}
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+pub struct Store {
+    db: Connection,
+    sizes: Sizes,
+    path: PathBuf,
+    /// Why the latest write failed, if it did.
+    pub trouble: Option<String>,
+    _lock: File,
+}
+
+/// Running totals that would take a scan to read. They are rolled back with the transaction.
+#[derive(Clone, Default)]
+struct Sizes {
+    outbox: outbox::Ledger,
+    history_bytes: u64,
+}
+
+/// An open transaction.
+pub struct Txn<'a> {
+    db: &'a Connection,
+    sizes: &'a mut Sizes,
+}
+
+impl Store {
+    pub fn open(folder: &Path) -> Result<Self> {
+        let unusable = |error| Error::Folder(folder.to_owned(), error);
+        make_private(folder).map_err(unusable)?;
+        let lock = private_file(&folder.join("lock")).map_err(unusable)?;
+        lock.try_lock().map_err(|error| match error {
+            TryLockError::WouldBlock => Error::Locked(folder.to_owned()),
+            TryLockError::Error(error) => unusable(error),
+        })?;
+        let path = folder.join(FILE);
+        let (db, sizes) = match connect(&path) {
+            Err(Error::Damaged) => start_afresh(&path),
+            other => other,
+        }?;
+        Ok(Self { db, sizes, path, trouble: None, _lock: lock })
+    }
+
+    pub fn write<T>(&mut self, work: impl FnOnce(&mut Txn<'_>) -> Result<T>) -> Result<T> {
+        let (mut sizes, changes_before) = (self.sizes.clone(), self.db.total_changes());
+        let run = |sql| self.db.prepare_cached(sql)?.execute([]);
+        let result = run("BEGIN").map_err(Error::from).and_then(|_| {
+            let value = work(&mut Txn { db: &self.db, sizes: &mut sizes })?;
+            run("COMMIT")?;
+            Ok(value)
+        });
+        match &result {
+            Ok(_) => {
+                self.sizes = sizes;
+                self.trouble.take_if(|_| self.db.total_changes() != changes_before);
+            }
+            Err(error) => self.recover(error),
+        }
+        result
+    }
+
+    fn recover(&mut self, error: &Error) {
+        // SQLite may have rolled back already. A checkpoint lets the log's space be used again.
+        self.db.execute_batch("ROLLBACK").ok();
+        if self.trouble.replace(error.to_string()).is_none() {
+            error!("{error}");
+        }
+        if !matches!(error, Error::Damaged) {
+            self.db.execute_batch("PRAGMA wal_checkpoint(PASSIVE)").ok();
+        } else if let Ok(placeholder) = Connection::open_in_memory() {
+            self.db = placeholder;
+            match start_afresh(&self.path) {
+                Ok(fresh) => (self.db, self.sizes) = fresh,
+                Err(error) => error!("{error}"),
+            }
+        }
+    }
+
+    /// Gives the space of deleted rows back to the file system, a few megabytes at a time.
+    /// Returns whether there is more to give.
+    pub fn shrink(&mut self) -> Result<bool> {
+        let mut vacuum = self.db.prepare("PRAGMA incremental_vacuum(4096)")?;
+        let mut steps = vacuum.query([])?;
+        while steps.next()?.is_some() {}
+        let free_pages: u32 = self.db.pragma_query_value(None, "freelist_count", |row| row.get(0))?;
+        if free_pages == 0 {
+            self.db.execute_batch("PRAGMA wal_checkpoint(TRUNCATE); PRAGMA shrink_memory")?;
+        }
+        Ok(free_pages > 0)
+    }
+}
+
+fn make_private(folder: &Path) -> std::io::Result<()> {
+    DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
+    // A sticky folder, such as /tmp, is everyone's.
+    let is_shared = fs::metadata(folder)?.permissions().mode() & 0o1000 != 0;
+    if is_shared { Ok(()) } else { fs::set_permissions(folder, Permissions::from_mode(0o700)) }
+}
+
+fn private_file(path: &Path) -> std::io::Result<File> {
+    let file = File::options().create(true).append(true).mode(0o600).open(path)?;
+    file.set_permissions(Permissions::from_mode(0o600))?;
+    Ok(file)
+}
+
+fn connect(path: &Path) -> Result<(Connection, Sizes)> {
+    // SQLite gives its other files the permissions of this one.
+    let size = private_file(path).and_then(|file| file.metadata()).map_err(|error| Error::Folder(path.to_owned(), error))?.len();
+    let mut db = Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX)?;
+    let format = format_of(&db, path)?;
+    db.execute_batch(
+        "PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;
+         PRAGMA cache_size = -1024; PRAGMA journal_size_limit = 8388608;",
+    )?;
+    if size <= MAX_CHECKED_BYTES && db.query_row("PRAGMA quick_check(1)", [], |row| row.get::<_, String>(0))? != "ok" {
+        return Err(Error::Damaged);
+    }
+    for (step, sql) in (1..).zip(MIGRATIONS).skip(format) {
+        let txn = db.transaction()?;
+        txn.execute_batch(sql)?;
+        txn.pragma_update(None, "user_version", step)?;
+        txn.commit()?;
+    }
+    // Waiting for a reader would hold up receiving.
+    db.busy_timeout(std::time::Duration::from_millis(5))?;
+    db.set_prepared_statement_cache_capacity(32);
+    let sizes = Sizes { outbox: outbox::Ledger::read(&db)?, history_bytes: history::total_bytes(&db)? };
+    Ok((db, sizes))
+}
+
+fn format_of(db: &Connection, path: &Path) -> Result<usize> {
+    let format = db.pragma_query_value(None, "user_version", |row| row.get::<_, u32>(0))? as usize;
+    if format > MIGRATIONS.len() { Err(Error::Newer(path.to_owned(), format)) } else { Ok(format) }
+}
+
+/// Sets a damaged store aside, under a name of its own, and makes a new one.
+fn start_afresh(path: &Path) -> Result<(Connection, Sizes)> {
+    let aside = path.with_file_name(format!("damaged-{}.db", clock::now()));
+    for suffix in ["db-wal", "db-shm", "db"] {
+        match fs::rename(path.with_extension(suffix), aside.with_extension(suffix)) {
+            Err(error) if error.kind() != std::io::ErrorKind::NotFound => return Err(Error::Folder(aside, error)),
+            _ => {}
+        }
+    }
+    error!("the store was damaged and is now {}; starting a new one", aside.display());
+    connect(path)
+}
+
+fn pack(plain: &[u8]) -> Vec<u8> {
+    lz4_flex::compress_prepend_size(plain)
+}
+
+/// Appends what [`pack`] made. `None`, with nothing appended, if it is damaged.
+fn unpack(packed: &[u8], out: &mut Vec<u8>) -> Option<()> {
+    let (size, block) = lz4_flex::block::uncompressed_size(packed).ok().filter(|(size, _)| *size <= MAX_PLAIN_BYTES)?;
+    let start = out.len();
+    out.resize(start + size, 0);
+    if lz4_flex::decompress_into(block, &mut out[start..]).ok() != Some(size) {
+        out.truncate(start);
+        return None;
+    }
+    Some(())
+}

@@ -1,0 +1,47 @@
+//! Text files as editors save them: with a byte-order mark or in UTF-16.
+
+use std::fs::{self, Permissions};
+use std::io::{self, Write};
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
+
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Encoding {
+    #[default]
+    Utf8,
+    Utf8WithMark,
+    Utf16,
+}
+
+#[derive(Default)]
+pub struct TextFile {
+    pub text: String,
+    pub encoding: Encoding,
+}
+
+impl TextFile {
+    pub fn read(path: &Path) -> io::Result<Self> {
+        let bytes = fs::read(path)?;
+        let (text, encoding) = match encoding_rs::Encoding::for_bom(&bytes) {
+            Some((encoding, mark)) => (
+                encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]).map(String::from),
+                if encoding == encoding_rs::UTF_8 { Encoding::Utf8WithMark } else { Encoding::Utf16 },
+            ),
+            None => (String::from_utf8(bytes).ok(), Encoding::Utf8),
+        };
+        let text = text.ok_or_else(|| io::Error::other("it is neither UTF-8 nor UTF-16; save it as UTF-8"))?;
+        Ok(Self { text, encoding })
+    }
+}
+
+/// Replaces a file in one step, so that a reader sees the old or the new and never a part.
+pub fn write_atomically(path: &Path, bytes: &[u8], mode: u32) -> io::Result<()> {
+    let folder = path.parent().unwrap_or(Path::new("."));
+    fs::create_dir_all(folder)?;
+    let mut file = tempfile::NamedTempFile::new_in(folder)?;
+    file.write_all(bytes)?;
+    file.as_file().set_permissions(Permissions::from_mode(mode))?;
+    file.as_file().sync_all()?;
+    file.persist(path)?;
+    Ok(())
+}
