@@ -26,3 +26,8 @@ pub fn timestamp(at: Nanos) -> Timestamp {
 pub fn local(at: Nanos) -> DateTime {
     TimeZone::system().to_datetime(timestamp(at))
 }
+
+/// Zero for a time before 1970.
+pub fn since_epoch(time: Timestamp) -> Nanos {
+    time.as_nanosecond().clamp(0, i64::MAX.into()) as Nanos
+}

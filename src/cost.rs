@@ -13,7 +13,12 @@ use crate::session::event::{Nanos, Usage};
 pub struct Price {
     pub model: String,
     /// The first day, in UTC, on which the price holds.
-    #[serde(default, deserialize_with = "day", serialize_with = "day_as_text", skip_serializing_if = "Option::is_none")]
+    #[serde(
+        default,
+        deserialize_with = "day",
+        serialize_with = "day_as_text",
+        skip_serializing_if = "Option::is_none"
+    )]
     from: Option<Date>,
     #[serde(deserialize_with = "rate")]
     input: f64,
@@ -41,7 +46,11 @@ struct LongContext {
 fn rate<'de, D: Deserializer<'de>>(parser: D) -> Result<f64, D::Error> {
     let rate = f64::deserialize(parser)?;
     let is_valid = rate.is_finite() && rate >= 0.0;
-    if is_valid { Ok(rate) } else { Err(serde::de::Error::custom("expected USD per million tokens, 0 or more")) }
+    if is_valid {
+        Ok(rate)
+    } else {
+        Err(serde::de::Error::custom("expected USD per million tokens, 0 or more"))
+    }
 }
 
 fn some_rate<'de, D: Deserializer<'de>>(parser: D) -> Result<Option<f64>, D::Error> {
@@ -84,7 +93,8 @@ impl Prices {
         let model = model.rsplit('/').next().unwrap_or(model);
         let holds = |price: &&Price| price.model == model && price.from.is_none_or(|from| from <= day);
         let tables = [&self.users, &self.built_in];
-        let price = tables.iter().find_map(|table| table.iter().filter(holds).max_by_key(|price| price.from))?;
+        let price =
+            tables.iter().find_map(|table| table.iter().filter(holds).max_by_key(|price| price.from))?;
         let (input, cached, output) = match &price.long_context {
             Some(long) if usage.all_input() > long.above => (long.input, long.cached_input, long.output),
             _ => (price.input, price.cached_input, price.output),

@@ -49,3 +49,7 @@ pub fn line(text: &str, chars: usize) -> String {
     let words = text.split(|c: char| c.is_whitespace() || c.is_control()).filter(|word| !word.is_empty());
     cut(&words.take(chars).collect::<Vec<_>>().join(" "), chars)
 }
+
+pub fn grouped(count: u64) -> String {
+    indicatif::HumanCount(count).to_string()
+}

@@ -43,7 +43,10 @@ fn start_of(pid: u32) -> Option<String> {
 fn identity(pid: u32) -> Option<(Option<String>, String)> {
     let executable = std::fs::read_link(format!("/proc/{pid}/exe")).ok();
     let command_line = std::fs::read(format!("/proc/{pid}/cmdline")).ok()?;
-    Some((executable.map(|path| path.to_string_lossy().into_owned()), String::from_utf8_lossy(&command_line).into_owned()))
+    Some((
+        executable.map(|path| path.to_string_lossy().into_owned()),
+        String::from_utf8_lossy(&command_line).into_owned(),
+    ))
 }
 
 #[cfg(not(target_os = "linux"))]
@@ -54,6 +57,9 @@ fn start_of(pid: u32) -> Option<String> {
 
 #[cfg(not(target_os = "linux"))]
 fn identity(pid: u32) -> Option<(Option<String>, String)> {
-    let ps = std::process::Command::new("/bin/ps").args(["-ww", "-o", "command=", "-p", &pid.to_string()]).output().ok()?;
+    let ps = std::process::Command::new("/bin/ps")
+        .args(["-ww", "-o", "command=", "-p", &pid.to_string()])
+        .output()
+        .ok()?;
     Some((None, String::from_utf8_lossy(&ps.stdout).into_owned()))
 }

@@ -5,32 +5,21 @@ use std::io::{self, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
-#[derive(Clone, Copy, Default, PartialEq)]
-pub enum Encoding {
-    #[default]
-    Utf8,
-    Utf8WithMark,
-    Utf16,
-}
-
-#[derive(Default)]
 pub struct TextFile {
     pub text: String,
-    pub encoding: Encoding,
+    /// It is UTF-8 with no byte-order mark.
+    pub is_plain: bool,
 }
 
 impl TextFile {
     pub fn read(path: &Path) -> io::Result<Self> {
         let bytes = fs::read(path)?;
-        let (text, encoding) = match encoding_rs::Encoding::for_bom(&bytes) {
-            Some((encoding, mark)) => (
-                encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]).map(String::from),
-                if encoding == encoding_rs::UTF_8 { Encoding::Utf8WithMark } else { Encoding::Utf16 },
-            ),
-            None => (String::from_utf8(bytes).ok(), Encoding::Utf8),
-        };
-        let text = text.ok_or_else(|| io::Error::other("it is neither UTF-8 nor UTF-16; save it as UTF-8"))?;
-        Ok(Self { text, encoding })
+        let marked = encoding_rs::Encoding::for_bom(&bytes);
+        let (encoding, mark) = marked.unwrap_or((encoding_rs::UTF_8, 0));
+        let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]);
+        let text =
+            text.ok_or_else(|| io::Error::other("it is neither UTF-8 nor UTF-16; save it as UTF-8"))?;
+        Ok(Self { text: text.into_owned(), is_plain: marked.is_none() })
     }
 }
 

@@ -24,7 +24,8 @@ struct Tables {
 }
 
 pub(super) fn read(path: &Path) -> Result<BTreeMap<&'static str, Given>> {
-    let text = TextFile::read(path).with_context(|| format!("cannot read the config file {}", path.display()))?.text;
+    let text =
+        TextFile::read(path).with_context(|| format!("cannot read the config file {}", path.display()))?.text;
     let origin = |offset: usize| {
         let line = 1 + text.bytes().take(offset).filter(|byte| *byte == b'\n').count();
         Origin::File { path: path.to_owned(), line }
@@ -39,11 +40,15 @@ pub(super) fn read(path: &Path) -> Result<BTreeMap<&'static str, Given>> {
     for (key, value) in entries {
         let (origin, key) = (origin(key.span().start), key.into_inner());
         let Some(spec) = SPECS.iter().find(|spec| spec.name == key) else {
-            bail!("{origin}: `{key}` is not a setting{}", suggestion(&key, SPECS.iter().map(|spec| spec.name)));
+            bail!(
+                "{origin}: `{key}` is not a setting{}",
+                suggestion(&key, SPECS.iter().map(|spec| spec.name))
+            );
         };
         let example = if spec.default.is_empty() { empty(spec.shape) } else { spec.default };
-        let text = as_text(&value, spec.shape)
-            .with_context(|| format!("{origin}: {key} cannot be this {}; expected a value like {example}", value.type_str()))?;
+        let text = as_text(&value, spec.shape).with_context(|| {
+            format!("{origin}: {key} cannot be this {}; expected a value like {example}", value.type_str())
+        })?;
         given.insert(spec.name, Given { text, origin });
     }
     Ok(given)
@@ -64,7 +69,9 @@ fn as_text(value: &Value, shape: Shape) -> Option<String> {
     match (value, shape) {
         (_, Shape::Tables) => Some(value.to_string()),
         (Value::String(text), _) => Some(text.clone()),
-        (Value::Array(list), Shape::List) => lines(list.iter().map(|item| as_text(item, Shape::Text)).collect()),
+        (Value::Array(list), Shape::List) => {
+            lines(list.iter().map(|item| as_text(item, Shape::Text)).collect())
+        }
         (Value::Table(table), Shape::Pairs) => lines(pairs("", table)),
         (Value::Array(_) | Value::Table(_), _) => None,
         _ => Some(value.to_string()),
@@ -77,7 +84,10 @@ fn pairs(prefix: &str, table: &toml::Table) -> Option<Vec<String>> {
     for (name, value) in table {
         match value {
             Value::Table(inner) => lines.extend(pairs(&format!("{prefix}{name}."), inner)?),
-            _ => lines.push(format!("{prefix}{name}={}", utf8_percent_encode(&as_text(value, Shape::Text)?, NON_ALPHANUMERIC))),
+            _ => lines.push(format!(
+                "{prefix}{name}={}",
+                utf8_percent_encode(&as_text(value, Shape::Text)?, NON_ALPHANUMERIC)
+            )),
         }
     }
     Some(lines)

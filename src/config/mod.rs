@@ -17,6 +17,7 @@ use anyhow::{Result, anyhow};
 pub use file::default_file;
 pub use settings::{SPECS, Settings, TracePer};
 use value::Value;
+pub use value::shown_url;
 
 pub const PREFIX: &str = "GEMINI_OTEL_INTERCEPTOR_";
 pub const CONFIG_VARIABLE: &str = "GEMINI_OTEL_INTERCEPTOR_CONFIG";
@@ -27,7 +28,8 @@ pub struct Env(pub BTreeMap<String, String>);
 
 impl Env {
     pub fn of_process() -> Self {
-        let readable = std::env::vars_os().filter_map(|(name, value)| Some((name.into_string().ok()?, value.into_string().ok()?)));
+        let readable = std::env::vars_os()
+            .filter_map(|(name, value)| Some((name.into_string().ok()?, value.into_string().ok()?)));
         Self(readable.collect())
     }
 
@@ -109,8 +111,13 @@ impl Config {
             let flag = flags.get(spec.name).map(|text| (text.as_str(), Origin::Flag(spec.flag())));
             let variable = |name: &str| Some((env.get(name)?, Origin::Variable(name.to_owned())));
             let outer = flag.or_else(|| variable(&spec.variable())).or_else(|| variable(spec.standard?));
-            let chosen = outer.map(|(text, origin)| Given { text: text.to_owned(), origin }).or(in_file.remove(spec.name));
-            given.insert(spec.name, chosen.unwrap_or(Given { text: spec.default.to_owned(), origin: Origin::Default }));
+            let chosen = outer
+                .map(|(text, origin)| Given { text: text.to_owned(), origin })
+                .or(in_file.remove(spec.name));
+            given.insert(
+                spec.name,
+                chosen.unwrap_or(Given { text: spec.default.to_owned(), origin: Origin::Default }),
+            );
         }
         if let Some(data_dir) = given.get_mut("data_dir") {
             let folder = match &*data_dir.text {
@@ -128,10 +135,13 @@ impl Config {
 
     /// Variables with our prefix that set nothing.
     pub fn stray_variables(&self) -> impl Iterator<Item = String> {
-        let known: Vec<String> = SPECS.iter().map(Spec::variable).chain([CONFIG_VARIABLE.to_owned()]).collect();
+        let known: Vec<String> =
+            SPECS.iter().map(Spec::variable).chain([CONFIG_VARIABLE.to_owned()]).collect();
         self.env.0.keys().filter_map(move |name| {
             let is_stray = name.starts_with(PREFIX) && !known.contains(name);
-            is_stray.then(|| format!("{name} is not a setting{}", suggestion(name, known.iter().map(String::as_str))))
+            is_stray.then(|| {
+                format!("{name} is not a setting{}", suggestion(name, known.iter().map(String::as_str)))
+            })
         })
     }
 }
@@ -144,7 +154,8 @@ fn parse<T: Value>(given: &BTreeMap<&str, Given>, name: &str) -> Result<T> {
 /// `; did you mean …?`, or nothing if no name is close.
 fn suggestion<'a>(wrong: &str, names: impl Iterator<Item = &'a str>) -> String {
     let distance = |name: &str| strsim::damerau_levenshtein(&wrong.to_lowercase(), &name.to_lowercase());
-    let is_close = |name: &&str| distance(name) <= 2.max(wrong.len() / 4) || wrong.len() > 3 && name.contains(wrong);
+    let is_close =
+        |name: &&str| distance(name) <= 2.max(wrong.len() / 4) || wrong.len() > 3 && name.contains(wrong);
     let closest = names.filter(is_close).min_by_key(|name| distance(name));
     closest.map(|name| format!("; did you mean `{name}`?")).unwrap_or_default()
 }

@@ -71,11 +71,17 @@ pub struct Route {
     pub certificate: Option<PathBuf>,
     /// The client's certificate and key.
     pub identity: Option<(PathBuf, PathBuf)>,
+    /// No setting names it: it is the default address.
+    pub is_implied: bool,
 }
 
 impl Route {
     pub fn shown_url(&self) -> String {
-        if self.protocol == Protocol::Grpc { self.url.origin().ascii_serialization() } else { shown_url(&self.url) }
+        if self.protocol == Protocol::Grpc {
+            self.url.origin().ascii_serialization()
+        } else {
+            shown_url(&self.url)
+        }
     }
 
     pub fn is_loopback(&self) -> bool {
@@ -86,7 +92,9 @@ impl Route {
 /// The URL's host as an address, where that takes no lookup.
 fn local_ip(url: &Url) -> Option<IpAddr> {
     let host = url.host_str()?.trim_end_matches('.');
-    IpAddr::parse(if host.ends_with(".localhost") { "localhost" } else { host }).ok().map(|ip| ip.to_canonical())
+    IpAddr::parse(if host.ends_with(".localhost") { "localhost" } else { host })
+        .ok()
+        .map(|ip| ip.to_canonical())
 }
 
 impl Config {
@@ -103,8 +111,13 @@ impl Config {
         let origin = self.origin("destinations");
         for (index, destination) in self.settings.destinations.iter().enumerate() {
             let (name, earlier) = (&destination.name, &self.settings.destinations[..index]);
-            let is_taken = name.is_empty() || name == DEFAULT_DESTINATION || earlier.iter().any(|other| other.name == *name);
-            ensure!(!is_taken, "{origin}: a destination cannot be named {name:?}; give each a name of its own");
+            let is_taken = name.is_empty()
+                || name == DEFAULT_DESTINATION
+                || earlier.iter().any(|other| other.name == *name);
+            ensure!(
+                !is_taken,
+                "{origin}: a destination cannot be named {name:?}; give each a name of its own"
+            );
             for signal in Signal::ALL {
                 if destination.signals.as_ref().is_none_or(|signals| signals.contains(&signal)) {
                     routes.extend(self.route(destination, signal, false, origin)?);
@@ -117,16 +130,29 @@ impl Config {
     /// Whether a URL is this daemon's own.
     pub fn is_own(&self, url: &Url) -> bool {
         let host = self.settings.host;
-        let reaches_it = |ip: IpAddr| ip == host || ip.is_unspecified() || ip.is_loopback() && host.is_unspecified();
+        let reaches_it =
+            |ip: IpAddr| ip == host || ip.is_unspecified() || ip.is_loopback() && host.is_unspecified();
         let by_name = url.host_str() == Some("localhost") && host.is_loopback();
-        url.port_or_known_default() == Some(self.settings.port) && (by_name || local_ip(url).is_some_and(reaches_it))
+        url.port_or_known_default() == Some(self.settings.port)
+            && (by_name || local_ip(url).is_some_and(reaches_it))
     }
 
-    fn route(&self, to: &Destination, signal: Signal, is_whole_url: bool, origin: &Origin) -> Result<Option<Route>> {
+    fn route(
+        &self,
+        to: &Destination,
+        signal: Signal,
+        is_whole_url: bool,
+        origin: &Origin,
+    ) -> Result<Option<Route>> {
         let Some(mut url) = to.endpoint.0.clone() else { return Ok(None) };
         if self.is_own(&url) {
-            let (origin, url) = (if to.name == DEFAULT_DESTINATION { self.endpoint_of(signal).1 } else { origin }, shown_url(&url));
-            bail!("the forward address {url} ({origin}) is this daemon itself; set forward_base to your collector, or to \"none\"");
+            let (origin, url) = (
+                if to.name == DEFAULT_DESTINATION { self.endpoint_of(signal).1 } else { origin },
+                shown_url(&url),
+            );
+            bail!(
+                "the forward address {url} ({origin}) is this daemon itself; set forward_base to your collector, or to \"none\""
+            );
         }
         let suffix = format!("/v1/{signal}");
         let base = url.path().trim_end_matches('/').to_owned();
@@ -135,9 +161,15 @@ impl Config {
         } else if !is_whole_url && !base.ends_with(&suffix) {
             url.set_path(&(base + &suffix));
         }
-        let file = |path: &Option<PathBuf>| path.as_ref().map(|path| paths::resolve(path, origin, &self.env)).transpose();
+        let file = |path: &Option<PathBuf>| {
+            path.as_ref().map(|path| paths::resolve(path, origin, &self.env)).transpose()
+        };
         let (certificate, key) = (file(&to.client_certificate)?, file(&to.client_key)?);
-        ensure!(certificate.is_some() == key.is_some(), "destination {}: set both the client certificate and its key", to.name);
+        ensure!(
+            certificate.is_some() == key.is_some(),
+            "destination {}: set both the client certificate and its key",
+            to.name
+        );
         Ok(Some(Route {
             destination: to.name.clone(),
             signal,
@@ -145,9 +177,12 @@ impl Config {
             protocol: to.protocol,
             headers: to.headers.0.clone(),
             gzip: to.compression == Compression::Gzip,
-            timeout: to.timeout_ms.map_or(opentelemetry_otlp::OTEL_EXPORTER_OTLP_TIMEOUT_DEFAULT, |ms| Duration::from_millis(ms.get())),
+            timeout: to.timeout_ms.map_or(opentelemetry_otlp::OTEL_EXPORTER_OTLP_TIMEOUT_DEFAULT, |ms| {
+                Duration::from_millis(ms.get())
+            }),
             certificate: file(&to.certificate)?,
             identity: certificate.zip(key),
+            is_implied: to.name == DEFAULT_DESTINATION && *self.endpoint_of(signal).1 == Origin::Default,
         }))
     }
 
@@ -169,7 +204,9 @@ impl Config {
         }
         let of_signal = |name: &str| format!("OTEL_EXPORTER_OTLP_{}_{name}", signal.name().to_uppercase());
         let either = |name: &str| {
-            Some(of_signal(name)).filter(|own| self.env.get(own).is_some()).unwrap_or(format!("OTEL_EXPORTER_OTLP_{name}"))
+            Some(of_signal(name))
+                .filter(|own| self.env.get(own).is_some())
+                .unwrap_or(format!("OTEL_EXPORTER_OTLP_{name}"))
         };
         let protocol = self.variable(&of_signal("PROTOCOL"))?.unwrap_or(settings.forward_protocol);
         let mut endpoint = own_endpoint.unwrap_or(&settings.forward_base).clone();
@@ -186,7 +223,9 @@ impl Config {
             endpoint,
             signals: None,
             protocol,
-            headers: self.variable(&of_signal("HEADERS"))?.unwrap_or_else(|| settings.forward_headers.clone()),
+            headers: self
+                .variable(&of_signal("HEADERS"))?
+                .unwrap_or_else(|| settings.forward_headers.clone()),
             compression,
             timeout_ms: self.variable::<u64>(&either("TIMEOUT"))?.and_then(NonZeroU64::new),
             certificate: self.variable(&either("CERTIFICATE"))?,
@@ -197,6 +236,11 @@ impl Config {
     }
 
     fn variable<T: Value>(&self, name: &str) -> Result<Option<T>> {
-        self.env.get(name).map(T::parse).transpose().map_err(|problem| anyhow!(problem)).context(format!("bad value for {name}"))
+        self.env
+            .get(name)
+            .map(T::parse)
+            .transpose()
+            .map_err(|problem| anyhow!(problem))
+            .context(format!("bad value for {name}"))
     }
 }

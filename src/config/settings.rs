@@ -6,7 +6,6 @@ use std::num::{NonZeroU32, NonZeroU64};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use opentelemetry_otlp as otlp;
 use regex_lite::Regex;
 
 use super::routes::{Destination, Protocol};
@@ -66,17 +65,17 @@ settings! {
 
     /// The OTLP collector to forward to. "none" keeps everything local.
     /// It is left out if destinations are listed and this is not set.
-    forward_base: Address = "http://127.0.0.1:4318", else otlp::OTEL_EXPORTER_OTLP_ENDPOINT;
+    forward_base: Address = "http://127.0.0.1:4318", else "OTEL_EXPORTER_OTLP_ENDPOINT";
     /// The whole URL for traces, in place of forward_base.
-    traces_endpoint: Option<Address> = "", else otlp::OTEL_EXPORTER_OTLP_TRACES_ENDPOINT;
+    traces_endpoint: Option<Address> = "", else "OTEL_EXPORTER_OTLP_TRACES_ENDPOINT";
     /// The whole URL for logs, in place of forward_base.
-    forward_logs_endpoint: Option<Address> = "", else otlp::OTEL_EXPORTER_OTLP_LOGS_ENDPOINT;
+    forward_logs_endpoint: Option<Address> = "", else "OTEL_EXPORTER_OTLP_LOGS_ENDPOINT";
     /// The whole URL for metrics, in place of forward_base.
-    forward_metrics_endpoint: Option<Address> = "", else otlp::OTEL_EXPORTER_OTLP_METRICS_ENDPOINT;
+    forward_metrics_endpoint: Option<Address> = "", else "OTEL_EXPORTER_OTLP_METRICS_ENDPOINT";
     /// How to talk to forward_base: http/protobuf, http/json or grpc.
-    forward_protocol: Protocol = "http/protobuf", else otlp::OTEL_EXPORTER_OTLP_PROTOCOL;
+    forward_protocol: Protocol = "http/protobuf", else "OTEL_EXPORTER_OTLP_PROTOCOL";
     /// Headers for forward_base, as name=value with the value percent-encoded.
-    forward_headers: Headers = "", else otlp::OTEL_EXPORTER_OTLP_HEADERS;
+    forward_headers: Headers = "", else "OTEL_EXPORTER_OTLP_HEADERS";
     /// Forward Gemini's own spans too.
     forward_native_traces: bool = "false";
     /// More collectors, each with a backlog of its own. In the file these are [[destinations]].

@@ -128,7 +128,9 @@ impl Value for IpAddr {
     fn parse(text: &str) -> Result<Self, String> {
         match text.trim().trim_matches(['[', ']']) {
             "localhost" => Ok(Ipv4Addr::LOCALHOST.into()),
-            address => address.parse().map_err(|_| format!("{text:?} is not an IP address such as 127.0.0.1")),
+            address => {
+                address.parse().map_err(|_| format!("{text:?} is not an IP address such as 127.0.0.1"))
+            }
         }
     }
 
@@ -167,7 +169,8 @@ impl Value for Vec<Regex> {
     const SHAPE: Shape = Shape::List;
 
     fn parse(text: &str) -> Result<Self, String> {
-        let compile = |(index, line)| Regex::new(line).map_err(|error| format!("pattern {}: {error}", index + 1));
+        let compile =
+            |(index, line)| Regex::new(line).map_err(|error| format!("pattern {}: {error}", index + 1));
         text.lines().filter(|line| !line.is_empty()).enumerate().map(compile).collect()
     }
 
@@ -181,8 +184,11 @@ pub struct Secret(pub String);
 
 impl Value for Secret {
     fn parse(text: &str) -> Result<Self, String> {
-        let fits_a_header = !text.trim().is_empty() && text.trim().bytes().all(|byte| byte.is_ascii_graphic());
-        fits_a_header.then(|| Self(text.trim().to_owned())).ok_or("use printable ASCII with no spaces".to_owned())
+        let fits_a_header =
+            !text.trim().is_empty() && text.trim().bytes().all(|byte| byte.is_ascii_graphic());
+        fits_a_header
+            .then(|| Self(text.trim().to_owned()))
+            .ok_or("use printable ASCII with no spaces".to_owned())
     }
 
     fn shown(&self) -> serde_json::Value {
@@ -253,7 +259,11 @@ impl Value for Pairs {
             let (name, value) = element.split_once('=').filter(|(name, _)| !name.is_empty())?;
             Some((name.trim().to_owned(), percent_decode_str(value.trim()).decode_utf8_lossy().into_owned()))
         };
-        elements(text).map(pair).collect::<Option<_>>().map(Self).ok_or("expected name=value,name=value".to_owned())
+        elements(text)
+            .map(pair)
+            .collect::<Option<_>>()
+            .map(Self)
+            .ok_or("expected name=value,name=value".to_owned())
     }
 
     fn shown(&self) -> serde_json::Value {
@@ -268,8 +278,10 @@ pub struct Headers(pub HeaderMap);
 impl Headers {
     fn of(pairs: BTreeMap<String, String>) -> Result<Self, String> {
         let header = |(name, value): (String, String)| {
-            let name = HeaderName::try_from(name).map_err(|_| "a header's name has a character that HTTP forbids")?;
-            let mut value = HeaderValue::try_from(value).map_err(|_| format!("the value of {name} has a control character"))?;
+            let name = HeaderName::try_from(name)
+                .map_err(|_| "a header's name has a character that HTTP forbids")?;
+            let mut value = HeaderValue::try_from(value)
+                .map_err(|_| format!("the value of {name} has a control character"))?;
             value.set_sensitive(true);
             Ok((name, value))
         };

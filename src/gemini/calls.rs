@@ -27,17 +27,23 @@ impl Record<'_> {
 
     pub(super) fn response(&self) -> Kind {
         // The oldest releases log some failures as responses.
-        if self.text(&["error", "error.message"]).is_some() || self.status().is_some_and(|status| status >= 400) {
+        if self.text(&["error", "error.message"]).is_some()
+            || self.status().is_some_and(|status| status >= 400)
+        {
             return self.error();
         }
-        let (mut response, streamed) = read_response(self.text(&["response_text"]).unwrap_or_default(), self.policy);
+        let (mut response, streamed) =
+            read_response(self.text(&["response_text"]).unwrap_or_default(), self.policy);
         // Where there are no roles: only the agent's own calls are streamed.
-        response.model = Model { helper: self.is_helper().or(streamed.map(|streamed| !streamed)), ..self.model() };
+        response.model =
+            Model { helper: self.is_helper().or(streamed.map(|streamed| !streamed)), ..self.model() };
         response.duration = self.duration();
         response.answer.status = self.status();
         response.answer.usage = self.usage();
         let mut reasons: Vec<String> = Vec::new();
-        for reason in self.attributes.get("finish_reasons").into_iter().flat_map(Any::elements).filter_map(Any::text) {
+        for reason in
+            self.attributes.get("finish_reasons").into_iter().flat_map(Any::elements).filter_map(Any::text)
+        {
             if reasons.len() < 8 && !reasons.iter().any(|known| known == reason) {
                 reasons.push(label(reason));
             }
@@ -50,15 +56,20 @@ impl Record<'_> {
 
     pub(super) fn error(&self) -> Kind {
         let status = self.status();
-        let says_abort = |keys| self.text(keys).is_some_and(|text| text.contains("AbortError") || text.contains("aborted"));
-        let sequel = if status.is_none() && (says_abort(&["error", "error.message"]) || says_abort(&["error_type", "error.type"])) {
+        let says_abort = |keys| {
+            self.text(keys).is_some_and(|text| text.contains("AbortError") || text.contains("aborted"))
+        };
+        let sequel = if status.is_none()
+            && (says_abort(&["error", "error.message"]) || says_abort(&["error_type", "error.type"]))
+        {
             Sequel::Cancelled
         } else {
             let failure = self.failure(&status.map_or("api_error".to_owned(), |status| status.to_string()));
             Sequel::Failed { failure, retryable: matches!(status, None | Some(408 | 429 | 499 | 500..)) }
         };
         let answer = Answer { status, ..Answer::default() };
-        let response = Response { model: self.model(), duration: self.duration(), answer, sequel, asks: Vec::new() };
+        let response =
+            Response { model: self.model(), duration: self.duration(), answer, sequel, asks: Vec::new() };
         Kind::Response(self.owner(), response)
     }
 
@@ -85,7 +96,8 @@ impl Record<'_> {
     }
 
     pub(super) fn describes_response(&self) -> bool {
-        let is_of_response = |key: &str| key.starts_with("gen_ai.response.") || key.starts_with("gen_ai.usage.");
+        let is_of_response =
+            |key: &str| key.starts_with("gen_ai.response.") || key.starts_with("gen_ai.usage.");
         self.attributes.iter().any(|(key, _)| is_of_response(key))
     }
 

@@ -19,9 +19,19 @@ use crate::session::work::derive;
 
 /// The CLI's own preamble, which shares the first message with the prompt.
 const CONTEXT_MARK: &str = "<session_context>";
-const DIRECTORY_MARKS: [&str; 2] = [r"Workspace Directories:**\n  - ", "currently working in the directory: "];
+const DIRECTORY_MARKS: [&str; 2] =
+    [r"Workspace Directories:**\n  - ", "currently working in the directory: "];
 const DETAIL_ARGUMENTS: &[&str] = &[
-    "command", "path", "dir_path", "file_path", "absolute_path", "url", "query", "pattern", "agent_name", "prompt",
+    "command",
+    "path",
+    "dir_path",
+    "file_path",
+    "absolute_path",
+    "url",
+    "query",
+    "pattern",
+    "agent_name",
+    "prompt",
 ];
 /// Larger JSON is treated as plain text, since a tree of it takes many times its size.
 const MAX_TREE_BYTES: usize = 256 << 10;
@@ -128,8 +138,12 @@ impl Part {
     }
 
     fn readable(&self) -> Option<String> {
-        let call = self.function_call.as_ref().map(|call| format!("{}({})", call.name, call.arguments().unwrap_or_default()));
-        let result = || self.function_response.as_ref().map(|result| format!("{}: {}", result.name, result.result()));
+        let call = self
+            .function_call
+            .as_ref()
+            .map(|call| format!("{}({})", call.name, call.arguments().unwrap_or_default()));
+        let result =
+            || self.function_response.as_ref().map(|result| format!("{}: {}", result.name, result.result()));
         call.or_else(result).or_else(|| self.spoken().map(str::to_owned))
     }
 
@@ -137,7 +151,9 @@ impl Part {
     fn conventional(&self) -> Option<Value> {
         if let Some(call) = &self.function_call {
             let arguments = call.arguments().map(|json| tree(json).unwrap_or_else(|| json.into()));
-            return Some(json!({"type": "tool_call", "id": call.id, "name": call.name, "arguments": arguments}));
+            return Some(
+                json!({"type": "tool_call", "id": call.id, "name": call.name, "arguments": arguments}),
+            );
         }
         if let Some(result) = &self.function_response {
             return Some(json!({"type": "tool_call_response", "id": result.id, "response": result.result()}));
@@ -153,7 +169,12 @@ impl Message {
     }
 
     fn readable(&self) -> String {
-        self.parts.0.iter().filter_map(Part::readable).reduce(|all, next| all + "\n" + &next).unwrap_or_default()
+        self.parts
+            .0
+            .iter()
+            .filter_map(Part::readable)
+            .reduce(|all, next| all + "\n" + &next)
+            .unwrap_or_default()
     }
 
     fn conventional(&self) -> Value {
@@ -175,24 +196,30 @@ fn tree(json: &str) -> Option<Value> {
 /// Inside a string every quote is escaped, so `,{"` begins an object. Only the one that begins
 /// the last element parses right up to the end.
 fn pop_message(elements: &mut &[u8]) -> Option<Message> {
-    let is_likely = |&comma: &usize| [&br#",{"role""#[..], br#",{"parts""#].iter().any(|start| elements[comma..].starts_with(start));
+    let is_likely = |&comma: &usize| {
+        [&br#",{"role""#[..], br#",{"parts""#].iter().any(|start| elements[comma..].starts_with(start))
+    };
     let starts = memmem::rfind_iter(elements, br#",{""#).filter(is_likely).take(8).map(|comma| comma + 1);
     let last_by_parsing = std::iter::once_with(|| {
         let (mut start, mut rest) = (0, *elements);
         loop {
             let mut stream = serde_json::Deserializer::from_slice(rest).into_iter::<IgnoredAny>();
-            let next = stream.next().and_then(|_| rest.get(stream.byte_offset()..)?.trim_ascii_start().strip_prefix(b","));
+            let next = stream
+                .next()
+                .and_then(|_| rest.get(stream.byte_offset()..)?.trim_ascii_start().strip_prefix(b","));
             let Some(next) = next else { break start };
             (start, rest) = (elements.len() - next.len(), next);
         }
     });
-    let (start, message) = starts.chain(last_by_parsing).find_map(|start| Some((start, parse(&elements[start..])?)))?;
+    let (start, message) =
+        starts.chain(last_by_parsing).find_map(|start| Some((start, parse(&elements[start..])?)))?;
     *elements = &elements[..start.saturating_sub(1)];
     Some(message)
 }
 
 pub fn read_request(text: &[u8], policy: &TextPolicy) -> Request {
-    let Some(mut elements) = text.trim_ascii().strip_prefix(b"[").and_then(|rest| rest.strip_suffix(b"]")) else {
+    let Some(mut elements) = text.trim_ascii().strip_prefix(b"[").and_then(|rest| rest.strip_suffix(b"]"))
+    else {
         let is_plain = !matches!(text.first(), Some(b'[' | b'{'));
         let last_message = str::from_utf8(text).ok().filter(|_| is_plain).and_then(|text| policy.body(text));
         return Request { input: Input { last_message, messages: None }, ..Request::default() };
@@ -207,10 +234,13 @@ pub fn read_request(text: &[u8], policy: &TextPolicy) -> Request {
     };
     if policy.content == Content::Full {
         let results = last.parts.0.iter().filter_map(|part| part.function_response.as_ref());
-        let result = |result: &Function| ToolResult { tool: label(&result.name), text: policy.body(&result.result()) };
+        let result =
+            |result: &Function| ToolResult { tool: label(&result.name), text: policy.body(&result.result()) };
         request.tool_results = results.map(|found| result(found)).collect();
         let mut messages = vec![last.conventional()];
-        while let Some(earlier) = pop_message(&mut elements).filter(|_| text.len() - elements.len() < FULL_CHARS * 3 / 4) {
+        while let Some(earlier) =
+            pop_message(&mut elements).filter(|_| text.len() - elements.len() < FULL_CHARS * 3 / 4)
+        {
             messages.push(earlier.conventional());
         }
         request.input.messages = policy.json(&messages.into_iter().rev().collect());
@@ -220,7 +250,9 @@ pub fn read_request(text: &[u8], policy: &TextPolicy) -> Request {
 
 fn directory(request: &[u8]) -> Option<String> {
     let preamble = request.get(..4096).unwrap_or(request);
-    let start = DIRECTORY_MARKS.iter().find_map(|mark| Some(memmem::find(preamble, mark.as_bytes())? + mark.len()))?;
+    let start = DIRECTORY_MARKS
+        .iter()
+        .find_map(|mark| Some(memmem::find(preamble, mark.as_bytes())? + mark.len()))?;
     let line = String::from_utf8_lossy(&preamble[start..]).replace(r"\\", r"\u005c");
     parse(format!("\"{}\"", line.split_once(r"\n")?.0))
 }
@@ -248,14 +280,22 @@ pub fn read_response(text: &str, policy: &TextPolicy) -> (Response, Option<bool>
             }
             for part in content.unwrap_or_default().parts.0 {
                 match (parts.last_mut(), &part.text) {
-                    (Some(Part { text: Some(so_far), thought, .. }), Some(more)) if *thought == part.thought => *so_far += more,
+                    (Some(Part { text: Some(so_far), thought, .. }), Some(more))
+                        if *thought == part.thought =>
+                    {
+                        *so_far += more
+                    }
                     _ => parts.push(part),
                 }
             }
         }
     }
-    let ask = |call: &Function| Ask { call_id: call.id.as_deref().map(label), ..tool_ask(&call.name, call.arguments(), policy) };
-    response.asks = parts.iter().filter_map(|part| part.function_call.as_deref()).take(256).map(ask).collect();
+    let ask = |call: &Function| Ask {
+        call_id: call.id.as_deref().map(label),
+        ..tool_ask(&call.name, call.arguments(), policy)
+    };
+    response.asks =
+        parts.iter().filter_map(|part| part.function_call.as_deref()).take(256).map(ask).collect();
     let speaks = parts.iter().filter_map(Part::spoken).any(|text| !text.trim().is_empty());
     response.sequel = if speaks && response.asks.is_empty() { Sequel::Final } else { Sequel::Continues };
     let message = Message { role: "model".to_owned(), parts: First(parts) };
@@ -272,7 +312,8 @@ pub fn tool_ask(name: &str, arguments: Option<&str>, policy: &TextPolicy) -> Ask
     let tree = arguments.and_then(tree);
     let compact = tree.as_ref().map(Value::to_string);
     let arguments = compact.as_deref().or(arguments).unwrap_or_default();
-    let telling = tree.as_ref().and_then(|tree| DETAIL_ARGUMENTS.iter().find_map(|key| tree.get(key)?.as_str()));
+    let telling =
+        tree.as_ref().and_then(|tree| DETAIL_ARGUMENTS.iter().find_map(|key| tree.get(key)?.as_str()));
     Ask {
         name: label(name),
         call_id: None,

@@ -13,12 +13,22 @@ const TERMINAL_MARK: &str = "########";
 /// Prompt ids of helper work that a command or the CLI itself starts, whatever turn is open.
 const SESSION_HELPERS: &[&str] = &["compress-", "session-summary", "skill-extraction"];
 /// Prompt ids of helper work inside a turn, for releases that log no role.
-const TURN_HELPERS: &[&str] = &["edit-corrector", "llm-fixer", "steering-ack", "context-compression", "summarize"];
+const TURN_HELPERS: &[&str] =
+    &["edit-corrector", "llm-fixer", "steering-ack", "context-compression", "summarize"];
 const ROUTER_HELPER: &str = "classifier-router";
 /// What every record has, and the span says already.
 const COMMON: &[&str] = &[
-    "session.id", "sessionId", "installation.id", "user.email", "interactive", "auth_type", "event.name",
-    "event.timestamp", "prompt_id", "conversation.id", "gen_ai.conversation.id",
+    "session.id",
+    "sessionId",
+    "installation.id",
+    "user.email",
+    "interactive",
+    "auth_type",
+    "event.name",
+    "event.timestamp",
+    "prompt_id",
+    "conversation.id",
+    "gen_ai.conversation.id",
 ];
 const MAX_FACTS: usize = 32;
 
@@ -48,11 +58,16 @@ impl Record<'_> {
             "api_error" => self.error(),
             "tool_call" => Kind::Tool(self.owner(), self.tool()),
             "agent.start" => Kind::AgentStart { id: agent(), name: self.label(&["agent_name"]) },
-            "agent.finish" => Kind::AgentEnd { id: agent(), name: self.label(&["agent_name"]), end: self.agent_end() },
+            "agent.finish" => {
+                Kind::AgentEnd { id: agent(), name: self.label(&["agent_name"]), end: self.agent_end() }
+            }
             "hook_call" => self.hook(),
             "" | DETAILS => Kind::Heartbeat,
             _ => match self.label(&["tool_name"]) {
-                Some(tool) if self.short_name() == "file_operation" || self.short_name() == "tool_output_truncated" => {
+                Some(tool)
+                    if self.short_name() == "file_operation"
+                        || self.short_name() == "tool_output_truncated" =>
+                {
                     Kind::ToolNote { tool, note: self.note() }
                 }
                 _ => Kind::Note(self.note_owner(), self.note(), self.cue()),
@@ -77,7 +92,11 @@ impl Record<'_> {
     /// Whether a model call is side work, if the record can tell.
     pub(super) fn is_helper(&self) -> Option<bool> {
         let id = self.prompt_id();
-        let named = SESSION_HELPERS.iter().chain(TURN_HELPERS).chain([&ROUTER_HELPER]).any(|name| id.starts_with(name));
+        let named = SESSION_HELPERS
+            .iter()
+            .chain(TURN_HELPERS)
+            .chain([&ROUTER_HELPER])
+            .any(|name| id.starts_with(name));
         let by_role = self.attributes.text("role").map(|role| !matches!(role, "main" | "subagent"));
         by_role.or((named || id.is_empty() || id.ends_with("-verify")).then_some(true))
     }
@@ -93,7 +112,9 @@ impl Record<'_> {
             None if id.starts_with(ROUTER_HELPER) => Owner::Upcoming(label(id)),
             None if id.is_empty() && role == Some("main") => Owner::Upcoming(String::new()),
             None if self.is_helper() != Some(true) && role != Some("subagent") => Owner::Turn(label(id)),
-            None if id.rsplit_once(TERMINAL_MARK).is_some_and(|(_, n)| n.parse::<u32>().is_ok()) => Owner::Turn(label(id)),
+            None if id.rsplit_once(TERMINAL_MARK).is_some_and(|(_, n)| n.parse::<u32>().is_ok()) => {
+                Owner::Turn(label(id))
+            }
             None if role == Some("utility_router") => Owner::Upcoming(label(id)),
             None => Owner::Current(label(id)),
         }
@@ -127,7 +148,13 @@ impl Record<'_> {
     /// Text under a key that is not known to be harmless is treated as content.
     pub(super) fn facts(&self, wanted: impl Fn(&str) -> bool) -> Facts {
         let fact = |(key, value): (&str, Any<'_>)| {
-            let text = |text: &str| if forward::is_harmless(key.as_bytes()) { Some(label(text)) } else { self.policy.preview(text) };
+            let text = |text: &str| {
+                if forward::is_harmless(key.as_bytes()) {
+                    Some(label(text))
+                } else {
+                    self.policy.preview(text)
+                }
+            };
             let scalar = match value {
                 Any::Bool(flag) => Scalar::Bool(flag),
                 Any::Int(number) => Scalar::Int(number),
@@ -137,7 +164,9 @@ impl Record<'_> {
                     let texts = value.elements().take(8).map(|item| text(item.text()?));
                     Scalar::Texts(texts.collect::<Option<_>>()?)
                 }
-                Any::List(_) | Any::Map(_) => Scalar::Text(self.policy.preview(&value.to_json().to_string())?),
+                Any::List(_) | Any::Map(_) => {
+                    Scalar::Text(self.policy.preview(&value.to_json().to_string())?)
+                }
             };
             Some((label(key), scalar))
         };
@@ -167,10 +196,13 @@ impl Record<'_> {
         let lines = metadata.model_added_lines.zip(metadata.model_removed_lines);
         let decision = self.label(&["decision"]);
         let refused = decision.as_deref() == Some("reject");
-        let failed = refused || self.attributes.flag("success").map_or(self.text(&["error"]).is_some(), |ok| !ok);
+        let failed =
+            refused || self.attributes.flag("success").map_or(self.text(&["error"]).is_some(), |ok| !ok);
         let time = |key| self.count(key)?.checked_mul(1_000_000).filter(|time| *time <= self.at);
         let duration = self.duration().unwrap_or_default();
-        let agrees = |&(start, end): &(Nanos, Nanos)| start <= end && (end - start).abs_diff(duration) < SECOND && start > 0;
+        let agrees = |&(start, end): &(Nanos, Nanos)| {
+            start <= end && (end - start).abs_diff(duration) < SECOND && start > 0
+        };
         ToolRun {
             ask: tool_ask(name, self.text(&["function_args"]), self.policy),
             duration,
@@ -188,12 +220,19 @@ impl Record<'_> {
 
     pub(super) fn failure(&self, default_kind: &str) -> Failure {
         let kind = self.label(&["error_type", "error.type"]).unwrap_or_else(|| default_kind.to_owned());
-        Failure { kind, message: self.text(&["error", "error.message"]).and_then(|text| self.policy.preview(text)) }
+        Failure {
+            kind,
+            message: self.text(&["error", "error.message"]).and_then(|text| self.policy.preview(text)),
+        }
     }
 
     fn agent_end(&self) -> AgentEnd {
         let reason = self.label(&["terminate_reason"]);
-        AgentEnd { reached_goal: reason.as_deref() == Some("GOAL"), reason, duration: self.duration().unwrap_or_default() }
+        AgentEnd {
+            reached_goal: reason.as_deref() == Some("GOAL"),
+            reason,
+            duration: self.duration().unwrap_or_default(),
+        }
     }
 
     fn hook(&self) -> Kind {
@@ -209,7 +248,8 @@ impl Record<'_> {
             event,
             duration: self.duration().unwrap_or_default(),
             failure: failed.then(|| self.failure("hook_error")),
-            facts: self.facts(|key| matches!(key, "hook_name" | "hook_type" | "exit_code" | "stdout" | "stderr")),
+            facts: self
+                .facts(|key| matches!(key, "hook_name" | "hook_type" | "exit_code" | "stdout" | "stderr")),
             directory: input.and_then(|input| self.policy.preview(&input.cwd?)),
         };
         Kind::Hook(owner, run, cue)

@@ -42,7 +42,9 @@ pub fn is_harmless(key: &[u8]) -> bool {
 
 /// The command line holds the `-p` prompt, whatever `logPrompts` says.
 pub fn without_command_line(resource: &[u8]) -> Vec<u8> {
-    attributes::resource_without(resource, |key| matches!(key, b"process.command_args" | b"process.command_line"))
+    attributes::resource_without(resource, |key| {
+        matches!(key, b"process.command_args" | b"process.command_line")
+    })
 }
 
 /// What joins a log record to its span.

@@ -59,7 +59,10 @@ impl Notice {
             at: written.and_then(|time| time.as_nanosecond().try_into().ok()).unwrap_or(now),
             directory: payload.cwd.and_then(|cwd| policy.preview(&cwd)),
             answer_is_offered: payload.script_answer.is_some(),
-            answer: payload.script_answer.or(payload.prompt_response).and_then(|answer| policy.preview(&answer)),
+            answer: payload
+                .script_answer
+                .or(payload.prompt_response)
+                .and_then(|answer| policy.preview(&answer)),
         }))
     }
 

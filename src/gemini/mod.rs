@@ -67,7 +67,8 @@ pub fn read(records: &[&[u8]], policy: &TextPolicy, arrived: Nanos) -> Vec<Readi
                 _ => return None,
             };
             let gap = reading.event.at.abs_diff(record.at);
-            let is_free = reading.records.1.is_none() && reading.session == own.session && gap <= DETAILS_SLACK;
+            let is_free =
+                reading.records.1.is_none() && reading.session == own.session && gap <= DETAILS_SLACK;
             is_free.then(|| (call.name.as_deref() != model, gap, reading.records.0.abs_diff(own.records.0)))
         };
         let candidates = readings.iter_mut().filter_map(|reading| Some((distance(reading)?, reading)));
@@ -129,7 +130,8 @@ impl<'a> Record<'a> {
     }
 
     fn duration(&self) -> Option<Nanos> {
-        let milliseconds = ["duration_ms", "duration", "latency_ms"].iter().find_map(|key| self.attributes.number(key));
+        let milliseconds =
+            ["duration_ms", "duration", "latency_ms"].iter().find_map(|key| self.attributes.number(key));
         milliseconds.map(|milliseconds| ((milliseconds * 1e6) as Nanos).min(self.at))
     }
 }

@@ -11,7 +11,8 @@ pub fn is_gemini(resource: &[u8]) -> bool {
     let attributes = Attributes::of(resource, RESOURCE_ATTRIBUTES);
     // OTEL_SERVICE_NAME in the user's shell renames the CLI.
     let is_its_script = |script: &str| script.ends_with("/gemini") || script.contains("/@google/gemini-cli/");
-    let is_renamed = attributes.get("session.id").is_some() && attributes.text("process.command").is_some_and(is_its_script);
+    let is_renamed = attributes.get("session.id").is_some()
+        && attributes.text("process.command").is_some_and(is_its_script);
     attributes.text("service.name") == Some(AGENT_NAME) || is_renamed
 }
 
@@ -28,7 +29,8 @@ pub struct Source {
 impl Source {
     pub fn of(resource: &[u8]) -> Self {
         let attributes = Attributes::of(resource, RESOURCE_ATTRIBUTES);
-        let (host, pid) = (attributes.text("host.name"), attributes.number("process.pid").map(|pid| pid as u32));
+        let (host, pid) =
+            (attributes.text("host.name"), attributes.number("process.pid").map(|pid| pid as u32));
         let first_session = attributes.text("session.id").unwrap_or_default();
         Self {
             run: derive(derive(pid.unwrap_or_default().into(), host.unwrap_or_default()), first_session),

@@ -92,9 +92,11 @@ pub struct Attributes<'a>(Vec<(&'a [u8], Any<'a>)>);
 impl<'a> Attributes<'a> {
     pub fn of(message: &'a [u8], tag: u64) -> Self {
         let mut list = Vec::with_capacity(32);
-        list.extend(wire::all(message, tag).take(MAX_READ).filter_map(|pair| {
-            Some((wire::first(pair, 1), Any::read(wire::first(pair, 2))?))
-        }));
+        list.extend(
+            wire::all(message, tag)
+                .take(MAX_READ)
+                .filter_map(|pair| Some((wire::first(pair, 1), Any::read(wire::first(pair, 2))?))),
+        );
         Self(list)
     }
 

@@ -145,9 +145,9 @@ impl Writer<'_> {
             Kind::Enum(_) => i32::try_from(whole).ok().map(|_| Value::Varint(signed as u64)),
             Kind::Uint32 => u32::try_from(whole).ok().map(|n| Value::Varint(n.into())),
             Kind::Uint64 => unsigned.map(Value::Varint),
-            Kind::Sint32 => i32::try_from(whole)
-                .ok()
-                .map(|n| Value::Varint((((n << 1) ^ (n >> 31)) as u32).into())),
+            Kind::Sint32 => {
+                i32::try_from(whole).ok().map(|n| Value::Varint((((n << 1) ^ (n >> 31)) as u32).into()))
+            }
             Kind::Fixed32 => u32::try_from(whole).ok().map(Value::Fixed32),
             Kind::Fixed64 => unsigned.map(Value::Fixed64),
             Kind::Sfixed64 => Some(Value::Fixed64(signed as u64)),

@@ -66,7 +66,12 @@ impl Deadlines {
     }
 
     pub fn due(&self, now: Instant, most: usize) -> Vec<String> {
-        self.by_due.iter().take(most).take_while(|(due, _)| *due <= now).map(|(_, key)| key.to_string()).collect()
+        self.by_due
+            .iter()
+            .take(most)
+            .take_while(|(due, _)| *due <= now)
+            .map(|(_, key)| key.to_string())
+            .collect()
     }
 
     /// The sessions that have been silent longest.

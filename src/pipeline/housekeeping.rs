@@ -65,16 +65,21 @@ impl Pipeline {
         let before = |age| now.wall.saturating_sub(clock::nanos(age));
         // Well under the cap, so that the next batch does not need a sweep again.
         let history_room = mebibytes(settings.history_max_mb.get());
-        let history_room = if self.store.history_bytes() > history_room { history_room / 10 * 9 } else { history_room };
+        let history_room =
+            if self.store.history_bytes() > history_room { history_room / 10 * 9 } else { history_room };
         let (oldest_waiting, oldest_kept) = self.store.write(|txn| {
             txn.trim_ended_sessions(before(ENDED_SESSIONS_KEPT))?;
             let waiting = txn.trim_backlog(mebibytes(settings.backlog_max_mb.get()), before(backlog_age))?;
             Ok((waiting, txn.trim_history(history_room, before(history_age))?))
         })?;
         let left = |(stored_at, age): (Option<Nanos>, Duration)| {
-            Some(age.saturating_sub(Duration::from_nanos(now.wall.saturating_sub(stored_at?))).clamp(SWEEP_EVERY, DAY * 365))
+            Some(
+                age.saturating_sub(Duration::from_nanos(now.wall.saturating_sub(stored_at?)))
+                    .clamp(SWEEP_EVERY, DAY * 365),
+            )
         };
-        let wait = [(oldest_waiting, backlog_age), (oldest_kept, history_age)].into_iter().filter_map(left).min();
+        let wait =
+            [(oldest_waiting, backlog_age), (oldest_kept, history_age)].into_iter().filter_map(left).min();
         let house = &mut self.housekeeping;
         (house.sweep_at, house.swept) = (wait.map(|wait| now.instant + wait), now.wall);
         house.shrink_at.get_or_insert(now.instant);

@@ -65,7 +65,8 @@ impl Step<'_, '_> {
         let mut joins = self.read(&mut unread, &sender);
 
         // Only a log record tells whether prompts are logged. Until one has, assume that they are not.
-        let logs_prompts = self.runs.get(&sender.source.run).is_some_and(|run| run.setup.logs_prompts == Some(true));
+        let logs_prompts =
+            self.runs.get(&sender.source.run).is_some_and(|run| run.setup.logs_prompts == Some(true));
         let resource = if logs_prompts { group.resource() } else { &bare };
         let keeps_ids = self.rules.config.settings.forward_native_traces;
         let mut out = Vec::with_capacity(group.size() + group.size() / 8);
@@ -85,7 +86,9 @@ impl Step<'_, '_> {
         }
         let mut extended = Vec::with_capacity(out.len());
         for group in batch::groups(&out) {
-            let keep = |record: &[u8], out: &mut Vec<u8>| batch::put_record(out, |out| out.extend_from_slice(record));
+            let keep = |record: &[u8], out: &mut Vec<u8>| {
+                batch::put_record(out, |out| out.extend_from_slice(record))
+            };
             group.copy(&self.with_extra_attributes(group.resource()), &mut extended, keep);
         }
         Ok(extended)
@@ -99,7 +102,9 @@ impl Step<'_, '_> {
     ) -> Result<VecDeque<Option<Placement>>> {
         let records: Vec<&[u8]> = records.take(RECORDS_AT_ONCE).collect();
         let mut joins = vec![None; records.len()];
-        for Reading { records: (own, details), session, event } in gemini::read(&records, &self.rules.policy, self.now.wall) {
+        for Reading { records: (own, details), session, event } in
+            gemini::read(&records, &self.rules.policy, self.now.wall)
+        {
             let span = self.apply(&session, event, sender)?;
             if let Some(details) = details {
                 joins[details] = Some((session.clone(), span));
@@ -126,9 +131,11 @@ impl Step<'_, '_> {
             }
         }
         if let Kind::Response(_, response) = &mut event.kind {
-            let (answer, began) = (&mut response.answer, event.at.saturating_sub(response.duration.unwrap_or(0)));
+            let (answer, began) =
+                (&mut response.answer, event.at.saturating_sub(response.duration.unwrap_or(0)));
             let mut names = answer.model.iter().chain(&response.model.name);
-            answer.cost = answer.usage.and_then(|usage| names.find_map(|name| rules.prices.cost(name, began, &usage)));
+            answer.cost =
+                answer.usage.and_then(|usage| names.find_map(|name| rules.prices.cost(name, began, &usage)));
         }
         let Loaded { tracked, finished, heard } = self.load(&key)?;
         *heard = true;
@@ -140,8 +147,13 @@ impl Step<'_, '_> {
 
     /// The other sessions of a process that may be open.
     fn siblings(&self, key: &str, run: u64, feed: Feed) -> Vec<String> {
-        let loaded = self.loaded.iter().filter(|(_, other)| other.tracked.source.run == run).map(|(key, _)| &**key);
-        let saved = self.effects.watches.iter().filter(|(_, watch)| watch.as_ref().is_some_and(|watch| watch.run == run));
+        let loaded =
+            self.loaded.iter().filter(|(_, other)| other.tracked.source.run == run).map(|(key, _)| &**key);
+        let saved = self
+            .effects
+            .watches
+            .iter()
+            .filter(|(_, watch)| watch.as_ref().is_some_and(|watch| watch.run == run));
         let all = self.deadlines.of_run(run).chain(loaded).chain(saved.map(|(key, _)| &**key));
         all.filter(|other| *other != key && feed.owns(other)).map(str::to_owned).collect()
     }
@@ -153,7 +165,11 @@ impl Step<'_, '_> {
         let (session, from_new_process) = (&mut tracked.session, tracked.source.run != sender.source.run);
         if sender.feed != Feed::Live && session.is_open() {
             let gap = Duration::from_nanos(event.at.saturating_sub(session.latest()));
-            finished.extend(session.after_silence(gap, timers, if from_new_process { Liveness::Unknown } else { Liveness::Alive }));
+            finished.extend(session.after_silence(
+                gap,
+                timers,
+                if from_new_process { Liveness::Unknown } else { Liveness::Alive },
+            ));
         }
         if session.is_restarted_by(event, from_new_process && session.has_trace()) {
             finished.extend(session.end(EndReason::Resumed));
@@ -172,7 +188,8 @@ impl Step<'_, '_> {
             tracked.session.setup = setup;
         }
         let watched = tracked.process.take().filter(|_| !from_new_process);
-        tracked.process = watched.or_else(|| Process::find(&sender.source).filter(|_| sender.feed == Feed::Live));
+        tracked.process =
+            watched.or_else(|| Process::find(&sender.source).filter(|_| sender.feed == Feed::Live));
         (tracked.source, tracked.resource) = (sender.source.clone(), sender.span_resource.clone());
         Ok(())
     }

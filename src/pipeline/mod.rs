@@ -20,8 +20,8 @@ use anyhow::Context;
 use crate::config::Config;
 use crate::config::routes::Route;
 use crate::cost::Prices;
-use crate::gemini::hook::Notice;
-use crate::otlp::{Request, Signal};
+use crate::gemini::{self, hook::Notice};
+use crate::otlp::{Request, Signal, Unwanted};
 use crate::privacy::{Secrets, TextPolicy};
 use crate::session::event::{EndReason, Nanos};
 use crate::store::outbox::Tally;
@@ -62,7 +62,11 @@ impl Feed {
     const IMPORT_PREFIX: &str = "\u{1}import/";
 
     fn owns(self, key: &str) -> bool {
-        if self == Self::Live { !key.starts_with(Self::IMPORT_PREFIX) } else { key.starts_with(&self.key("")) }
+        if self == Self::Live {
+            !key.starts_with(Self::IMPORT_PREFIX)
+        } else {
+            key.starts_with(&self.key(""))
+        }
     }
 
     fn key(self, session: &str) -> String {
@@ -86,7 +90,16 @@ impl Rules {
         let settings = &config.settings;
         let secrets = Secrets::new(settings.mask_secrets, settings.mask_patterns.clone());
         let prices = Prices::new(settings.prices.clone()).context("the built-in price table is broken")?;
-        Ok(Self { routes: config.routes()?, policy: TextPolicy { content: settings.content, secrets }, prices, config })
+        Ok(Self {
+            routes: config.routes()?,
+            policy: TextPolicy { content: settings.content, secrets },
+            prices,
+            config,
+        })
+    }
+
+    pub fn unwanted_spans(forward_native_traces: bool) -> Unwanted {
+        if forward_native_traces { |_| false } else { gemini::is_gemini }
     }
 }
 
@@ -152,7 +165,11 @@ impl Pipeline {
     pub fn tick(&mut self, now: Now) {
         self.deadlines.poll_processes(now.instant);
         let due = self.deadlines.due(now.instant, ENDED_AT_ONCE);
-        let expired = if due.is_empty() { Ok(()) } else { self.step(now, |step| due.iter().try_for_each(|key| step.expire(key))) };
+        let expired = if due.is_empty() {
+            Ok(())
+        } else {
+            self.step(now, |step| due.iter().try_for_each(|key| step.expire(key)))
+        };
         if expired.and(self.enforce_session_cap(now)).and(self.keep_house(now)).is_err() {
             self.not_before = now.instant + AFTER_FAILURE;
         }
@@ -177,29 +194,42 @@ impl Pipeline {
     pub fn tallies(&mut self) -> store::Result<BTreeMap<(String, Signal), Tally>> {
         let mut tallies = self.store.write(|txn| txn.tallies())?;
         for (&(signal, reason), records) in &self.unsaved {
-            *tallies.entry((NOWHERE.to_owned(), signal)).or_default().dropped.entry(reason.to_owned()).or_default() += records;
+            *tallies
+                .entry((NOWHERE.to_owned(), signal))
+                .or_default()
+                .dropped
+                .entry(reason.to_owned())
+                .or_default() += records;
         }
         Ok(tallies)
     }
 
     fn save_counts(&mut self) -> store::Result<()> {
         let mut counts = self.unsaved.iter();
-        self.store.write(|txn| counts.try_for_each(|(&(signal, reason), &n)| txn.count_dropped(NOWHERE, signal, reason, n)))?;
+        self.store.write(|txn| {
+            counts.try_for_each(|(&(signal, reason), &n)| txn.count_dropped(NOWHERE, signal, reason, n))
+        })?;
         self.unsaved.clear();
         Ok(())
     }
 
     fn enforce_session_cap(&mut self, now: Now) -> store::Result<()> {
-        let excess = self.deadlines.len().saturating_sub(self.rules.config.settings.max_open_sessions.get() as usize);
+        let excess =
+            self.deadlines.len().saturating_sub(self.rules.config.settings.max_open_sessions.get() as usize);
         self.end_sessions(&self.deadlines.oldest(excess), EndReason::Limit, now)
     }
 
     fn end_sessions(&mut self, keys: &[String], reason: EndReason, now: Now) -> store::Result<()> {
-        keys.chunks(ENDED_AT_ONCE).try_for_each(|keys| self.step(now, |step| keys.iter().try_for_each(|key| step.end(key, reason))))
+        keys.chunks(ENDED_AT_ONCE)
+            .try_for_each(|keys| self.step(now, |step| keys.iter().try_for_each(|key| step.end(key, reason))))
     }
 
     /// Runs one transaction. Memory changes only once it has been committed.
-    fn step(&mut self, now: Now, work: impl FnOnce(&mut Step<'_, '_>) -> store::Result<()>) -> store::Result<()> {
+    fn step(
+        &mut self,
+        now: Now,
+        work: impl FnOnce(&mut Step<'_, '_>) -> store::Result<()>,
+    ) -> store::Result<()> {
         let Effects { watches, received, unforwarded, log_lines } = self.store.write(|txn| {
             let mut step = Step::new(txn, &self.rules, &self.deadlines, &mut self.runs, now);
             work(&mut step)?;
@@ -207,8 +237,12 @@ impl Pipeline {
         })?;
         self.revision += u64::from(!watches.is_empty());
         watches.into_iter().for_each(|(key, watch)| self.deadlines.set(key, watch, now.instant));
-        received.into_iter().for_each(|(signal, records)| *self.received.entry(signal).or_default() += records);
-        unforwarded.into_iter().for_each(|(cause, records)| *self.unsaved.entry(cause).or_default() += records);
+        received
+            .into_iter()
+            .for_each(|(signal, records)| *self.received.entry(signal).or_default() += records);
+        unforwarded
+            .into_iter()
+            .for_each(|(cause, records)| *self.unsaved.entry(cause).or_default() += records);
         log_lines.iter().for_each(|line| tracing::info!("{line}"));
         self.note_activity(now);
         Ok(())

@@ -68,7 +68,13 @@ pub struct Step<'a, 'db> {
 }
 
 impl<'a, 'db> Step<'a, 'db> {
-    pub fn new(txn: &'a mut Txn<'db>, rules: &'a Rules, deadlines: &'a Deadlines, runs: &'a mut HashMap<u64, Run>, now: Now) -> Self {
+    pub fn new(
+        txn: &'a mut Txn<'db>,
+        rules: &'a Rules,
+        deadlines: &'a Deadlines,
+        runs: &'a mut HashMap<u64, Run>,
+        now: Now,
+    ) -> Self {
         Self { txn, rules, deadlines, runs, now, loaded: BTreeMap::new(), effects: Effects::default() }
     }
 
@@ -101,7 +107,8 @@ impl<'a, 'db> Step<'a, 'db> {
             return self.end(key, EndReason::Imported);
         }
         let (timers, watch) = (self.rules.config.settings.timers(), self.deadlines.get(key));
-        let silence = watch.map_or(Duration::ZERO, |watch| self.now.instant.saturating_duration_since(watch.heard));
+        let silence =
+            watch.map_or(Duration::ZERO, |watch| self.now.instant.saturating_duration_since(watch.heard));
         let Loaded { tracked, finished, .. } = self.load(key)?;
         let liveness = liveness(tracked, watch);
         finished.extend(tracked.session.after_silence(silence, timers, liveness));
@@ -118,15 +125,20 @@ impl<'a, 'db> Step<'a, 'db> {
         let Loaded { tracked: Tracked { session, resource, .. }, heard, .. } = self.load(&notice.session)?;
         session.id.clone_from(&notice.session);
         session.directory = notice.directory.clone().or(session.directory.take());
-        let announcement = matches!(notice.cue, Cue::TurnEnd(_)).then(|| notice.run_finished(session, resource));
+        let announcement =
+            matches!(notice.cue, Cue::TurnEnd(_)).then(|| notice.run_finished(session, resource));
         session.signal(notice.cue, notice.at);
         *heard = true;
-        announcement.map_or(Ok(()), |request| self.enqueue(Signal::Logs, &self.filtered(Signal::Logs, request), None))
+        announcement
+            .map_or(Ok(()), |request| self.enqueue(Signal::Logs, &self.filtered(Signal::Logs, request), None))
     }
 
     pub fn enqueue(&mut self, signal: Signal, request: &[u8], only: Option<&str>) -> Result<()> {
         let routes = self.rules.routes.iter().filter(|route| route.signal == signal);
-        let mut to = routes.map(|route| &*route.destination).filter(|name| only.is_none_or(|only| only == *name)).peekable();
+        let mut to = routes
+            .map(|route| &*route.destination)
+            .filter(|name| only.is_none_or(|only| only == *name))
+            .peekable();
         if to.peek().is_none() {
             self.count_unforwarded(signal, "no_destination", batch::count(request));
         }
@@ -145,7 +157,12 @@ impl<'a, 'db> Step<'a, 'db> {
             all_spans.extend(self.hand_out(&key, &mut loaded)?);
             let session = &loaded.tracked.session;
             let open = if session.at_work_since().is_some() { Phase::AtWork } else { Phase::Open };
-            self.txn.save_session(&key, if session.is_open() { open } else { Phase::Ended }, &loaded.tracked, self.now.wall)?;
+            self.txn.save_session(
+                &key,
+                if session.is_open() { open } else { Phase::Ended },
+                &loaded.tracked,
+                self.now.wall,
+            )?;
             self.watch(&key, &loaded.tracked, loaded.heard);
         }
         self.enqueue(Signal::Traces, &all_spans, None)
@@ -153,26 +170,35 @@ impl<'a, 'db> Step<'a, 'db> {
 
     /// Records a session's finished work, and returns the trace request for it.
     fn hand_out(&mut self, key: &str, loaded: &mut Loaded) -> Result<Vec<u8>> {
-        let (settings, Tracked { session, resource, .. }) = (&self.rules.config.settings, &mut loaded.tracked);
+        let (settings, Tracked { session, resource, .. }) =
+            (&self.rules.config.settings, &mut loaded.tracked);
         let mut finished = std::mem::take(&mut loaded.finished);
         finished.extend(session.take_ready());
         let mut request = Vec::new();
         if !finished.is_empty() {
             let mut own = vec![("session.id", &*session.id)];
             own.extend(session.directory.as_deref().map(|directory| ("working_directory", directory)));
-            let spans: Vec<_> = finished.iter().map(|work| spans::build(work, session, settings.span_style).encode_to_vec()).collect();
+            let spans: Vec<_> = finished
+                .iter()
+                .map(|work| spans::build(work, session, settings.span_style).encode_to_vec())
+                .collect();
             let resource = self.with_extra_attributes(&resource_with(resource, &own));
             request = batch::build(&resource, &batch::own_scope(), spans.iter().map(Vec::as_slice));
         }
         let imported = !Feed::Live.owns(key);
-        self.effects.log_lines.extend(finished.iter().filter(|_| !imported).filter_map(|work| turn_line(&session.id, work)));
+        self.effects
+            .log_lines
+            .extend(finished.iter().filter(|_| !imported).filter_map(|work| turn_line(&session.id, work)));
         let started = finished.iter().map(|work| work.start).chain(session.at_work_since()).min();
         if let Some(started) = started.filter(|_| settings.history_days > 0) {
             let mut prompts = finished.iter().filter_map(|work| match &work.what {
                 What::Turn { turn, .. } => turn.prompt.as_deref(),
                 _ => None,
             });
-            let prompt = prompts.next().or(session.open_prompt()).map(|prompt| privacy::cut(prompt, privacy::PREVIEW_CHARS));
+            let prompt = prompts
+                .next()
+                .or(session.open_prompt())
+                .map(|prompt| privacy::cut(prompt, privacy::PREVIEW_CHARS));
             let progress = Progress {
                 id: &session.id,
                 started,
@@ -220,7 +246,9 @@ impl<'a, 'db> Step<'a, 'db> {
 fn liveness(tracked: &Tracked, watch: Option<&Watch>) -> Liveness {
     match tracked.process {
         None => Liveness::Unknown,
-        Some(_) if watch.is_some_and(|watch| watch.is_gone && watch.run == tracked.source.run) => Liveness::Gone,
+        Some(_) if watch.is_some_and(|watch| watch.is_gone && watch.run == tracked.source.run) => {
+            Liveness::Gone
+        }
         Some(_) => Liveness::Alive,
     }
 }
@@ -240,6 +268,9 @@ fn turn_line(session: &str, work: &Work) -> Option<String> {
         format::plural(totals.calls, "model call"),
         format::plural(totals.tools, "tool"),
         format::count(totals.usage.total),
-        totals.known_cost().map(|cost| format!(", about {} at list price", format::dollars(cost))).unwrap_or_default(),
+        totals
+            .known_cost()
+            .map(|cost| format!(", about {} at list price", format::dollars(cost)))
+            .unwrap_or_default(),
     ))
 }

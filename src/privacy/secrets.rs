@@ -57,7 +57,8 @@ impl Secrets {
     pub fn mask<'t>(&self, text: &'t str) -> Cow<'t, str> {
         let hinted = |rule: &&Rule| rule.hints.iter().any(|hint| hint.find(text.as_bytes()).is_some());
         let built_in = self.built_in.iter().filter(hinted);
-        let built_in = built_in.filter_map(|rule| rule.regex.get_or_init(|| Regex::new(rule.pattern).ok()).as_ref());
+        let built_in =
+            built_in.filter_map(|rule| rule.regex.get_or_init(|| Regex::new(rule.pattern).ok()).as_ref());
         let mut masked = Cow::from(text);
         for regex in built_in.chain(&self.added) {
             if let Cow::Owned(changed) = regex.replace_all(&masked, replacement) {

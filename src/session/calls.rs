@@ -32,7 +32,13 @@ impl OpenCall {
 }
 
 impl Trace {
-    pub(super) fn open_call(&mut self, index: usize, at: Nanos, fingerprint: u64, request: Request) -> Anchor {
+    pub(super) fn open_call(
+        &mut self,
+        index: usize,
+        at: Nanos,
+        fingerprint: u64,
+        request: Request,
+    ) -> Anchor {
         let Request { mut model, input, prompt, tool_results, .. } = request;
         if model.helper.is_none() && self.scopes[index].round.is_waiting() && prompt.is_some() {
             model.helper = Some(true);
@@ -41,7 +47,8 @@ impl Trace {
             self.leave_calls(index, at);
             self.finish_round(index, at, tool_results);
             let scope = &mut self.scopes[index];
-            if let (Role::Turn(turn), None, Some((text, length))) = (&mut scope.role, &scope.last_call, prompt)
+            if let (Role::Turn(turn), None, Some((text, length))) =
+                (&mut scope.role, &scope.last_call, prompt)
                 && !turn.announced
             {
                 (turn.prompt, turn.prompt_length) = (text, Some(length));
@@ -59,14 +66,23 @@ impl Trace {
 
     /// Where a helper's request went. By the time of its response the work in progress may be another.
     pub(super) fn scope_awaiting(&self, model: &Model) -> Option<usize> {
-        let is_its = |call: &OpenCall| call.model.prompt_id == model.prompt_id && call.model.role == model.role;
+        let is_its =
+            |call: &OpenCall| call.model.prompt_id == model.prompt_id && call.model.role == model.role;
         let has_it = |is_wanted: fn(&OpenCall) -> bool| {
-            self.scopes.iter().rposition(|scope| scope.calls.iter().any(|call| is_its(call) && is_wanted(call)))
+            self.scopes
+                .iter()
+                .rposition(|scope| scope.calls.iter().any(|call| is_its(call) && is_wanted(call)))
         };
         has_it(|call| !call.sent).or_else(|| has_it(|call| call.model.helper == Some(true)))
     }
 
-    pub(super) fn answer_call(&mut self, index: usize, at: Nanos, fingerprint: u64, response: Response) -> Anchor {
+    pub(super) fn answer_call(
+        &mut self,
+        index: usize,
+        at: Nanos,
+        fingerprint: u64,
+        response: Response,
+    ) -> Anchor {
         let Response { model, duration, answer, sequel, asks } = response;
         let (scope, began) = (&mut self.scopes[index], at.saturating_sub(duration.unwrap_or(0)));
         let distance = |call: &OpenCall| call.start.abs_diff(began);
@@ -89,7 +105,11 @@ impl Trace {
             self.finish_round(index, start, Vec::new());
             let scope = &mut self.scopes[index];
             // A retry reads the same results.
-            links = if matches!(outcome, Outcome::Ok) { mem::take(&mut scope.results) } else { scope.results.clone() };
+            links = if matches!(outcome, Outcome::Ok) {
+                mem::take(&mut scope.results)
+            } else {
+                scope.results.clone()
+            };
             if !scope.sent {
                 if let (Role::Turn(turn), Sequel::Final) = (&mut scope.role, &sequel) {
                     turn.output.clone_from(&answer.text);
@@ -126,7 +146,13 @@ impl Trace {
         let links = if is_last { scope.results.clone() } else { Vec::new() };
         let outcome = if call.left_at.is_some() { Outcome::Unfinished } else { Outcome::cut_off(reason) };
         let what = What::Call { model: call.model, input: call.input, answer: Answer::default() };
-        let work = Work::new(scope.anchor.beside(call.id), call.start, call.left_at.unwrap_or(scope.end), outcome, what);
+        let work = Work::new(
+            scope.anchor.beside(call.id),
+            call.start,
+            call.left_at.unwrap_or(scope.end),
+            outcome,
+            what,
+        );
         self.deliver(index, Work { links, ..work });
     }
 }

@@ -50,7 +50,9 @@ impl Session {
     /// Ends what is over, given that nothing has been heard for `silence`.
     pub fn after_silence(&mut self, silence: Duration, timers: Timers, liveness: Liveness) -> Vec<Work> {
         let (session_wait, session_reason) = self.session_due(timers, liveness);
-        if let Some((wait, reason)) = self.turn_due(timers).filter(|&(wait, _)| wait <= silence.min(session_wait)) {
+        if let Some((wait, reason)) =
+            self.turn_due(timers).filter(|&(wait, _)| wait <= silence.min(session_wait))
+        {
             self.trace.iter_mut().for_each(|trace| trace.end_turn(reason));
             (self.turn_signal, self.turn_sent_after) = (None, Some(wait));
         }
@@ -80,11 +82,19 @@ impl Session {
         let signalled = self.end_signal.map(|signal| (self.wait_for_logs(signal), signal.reason));
         let exit_reason = self.end_signal.map_or(EndReason::ProcessExit, |signal| signal.reason);
         let exited = (liveness == Liveness::Gone).then_some((NEXT_BATCH, exit_reason));
-        let turn_wait = if self.standing().is_some() { self.turn_due(timers).map(|due| due.0) } else { self.turn_sent_after };
+        let turn_wait = if self.standing().is_some() {
+            self.turn_due(timers).map(|due| due.0)
+        } else {
+            self.turn_sent_after
+        };
         let one_shot = turn_wait.filter(|_| self.interactive == Some(false) && liveness != Liveness::Alive);
         let one_shot = one_shot.map(|wait| (wait.saturating_add(timers.one_shot), EndReason::OneShot));
         let idle = (idle, self.end_signal.map_or(EndReason::Idle, |signal| signal.reason));
-        [signalled, exited, one_shot, Some(idle)].into_iter().flatten().min_by_key(|due| due.0).unwrap_or(idle)
+        [signalled, exited, one_shot, Some(idle)]
+            .into_iter()
+            .flatten()
+            .min_by_key(|due| due.0)
+            .unwrap_or(idle)
     }
 
     fn wait_for_logs(&self, signal: EndSignal) -> Duration {

@@ -22,12 +22,22 @@ pub enum Kind {
     Request(Owner, Request),
     Response(Owner, Response),
     Tool(Owner, ToolRun),
-    AgentStart { id: String, name: Option<String> },
-    AgentEnd { id: String, name: Option<String>, end: AgentEnd },
+    AgentStart {
+        id: String,
+        name: Option<String>,
+    },
+    AgentEnd {
+        id: String,
+        name: Option<String>,
+        end: AgentEnd,
+    },
     Hook(Owner, HookRun, Option<Cue>),
     Note(Owner, Note, Option<Cue>),
     /// A note on a tool that is logged before the tool itself.
-    ToolNote { tool: String, note: Note },
+    ToolNote {
+        tool: String,
+        note: Note,
+    },
     /// It shows that the session is active, and nothing else.
     Heartbeat,
 }

@@ -97,7 +97,8 @@ impl Session {
             return anchor;
         }
         self.learn_from(&event);
-        let (at, fingerprint, cue, turns_before) = (event.at, event.fingerprint, event.kind.cue(), self.turn_count);
+        let (at, fingerprint, cue, turns_before) =
+            (event.at, event.fingerprint, event.kind.cue(), self.turn_count);
         let goes_on = matches!(&event.kind, Kind::Request(_, request) if request.model.helper != Some(true));
         let anchor = self.route(event, trace_per_turn);
         if goes_on || self.turn_count != turns_before {
@@ -119,7 +120,8 @@ impl Session {
                 self.turn_signal = Some(EndSignal { at, reason: by_hook.map_or(reason, |hook| hook.reason) });
             }
             Cue::SessionEnd(reason) => {
-                let specific = self.end_signal.map(|signal| signal.reason).filter(|_| reason == EndReason::Hook);
+                let specific =
+                    self.end_signal.map(|signal| signal.reason).filter(|_| reason == EndReason::Hook);
                 self.end_signal = Some(EndSignal { at, reason: specific.unwrap_or(reason) });
             }
             Cue::CallsDropped => {
@@ -201,7 +203,8 @@ impl Session {
                 trace.open_call(index, at, fingerprint, request)
             }
             Kind::Response(owner, response) => {
-                let index = trace.scope_awaiting(&response.model).unwrap_or_else(|| trace.place(&owner, arrival));
+                let index =
+                    trace.scope_awaiting(&response.model).unwrap_or_else(|| trace.place(&owner, arrival));
                 trace.answer_call(index, at, fingerprint, response)
             }
             Kind::Tool(owner, run) => {
@@ -212,12 +215,18 @@ impl Session {
                 trace.log_tool(index, (at, fingerprint), run, one_by_one)
             }
             Kind::AgentStart { id, name } => trace.update_subagent(Subagent { id, name, end: None }, arrival),
-            Kind::AgentEnd { id, name, end } => trace.update_subagent(Subagent { id, name, end: Some(end) }, arrival),
+            Kind::AgentEnd { id, name, end } => {
+                trace.update_subagent(Subagent { id, name, end: Some(end) }, arrival)
+            }
             Kind::Hook(owner, hook, _) => {
                 let start = at.saturating_sub(hook.duration);
-                let index = trace.place(&owner, &mut Arrival { at: start, fingerprint, turn_count: arrival.turn_count });
+                let index = trace
+                    .place(&owner, &mut Arrival { at: start, fingerprint, turn_count: arrival.turn_count });
                 let anchor = trace.scopes[index].anchor.beside(derive(fingerprint, "hook"));
-                trace.deliver(index, Work::new(anchor, start, at, Outcome::of(hook.failure.as_ref()), What::Hook(hook)))
+                trace.deliver(
+                    index,
+                    Work::new(anchor, start, at, Outcome::of(hook.failure.as_ref()), What::Hook(hook)),
+                )
             }
             Kind::Note(owner, note, _) => {
                 let index = trace.place(&owner, arrival);

@@ -196,8 +196,11 @@ impl Trace {
     /// Forgets the oldest sent scopes. It moves the others, so no index outlives it.
     pub fn prune(&mut self) {
         while self.scopes.iter().filter(|scope| scope.sent).count() > MAX_SENT_SCOPES {
-            let is_leaf = |scope: &Scope| !self.scopes.iter().any(|inner| inner.outer == Some(scope.anchor.span));
-            let Some(oldest) = self.scopes.iter().position(|scope| scope.sent && is_leaf(scope)) else { break };
+            let is_leaf =
+                |scope: &Scope| !self.scopes.iter().any(|inner| inner.outer == Some(scope.anchor.span));
+            let Some(oldest) = self.scopes.iter().position(|scope| scope.sent && is_leaf(scope)) else {
+                break;
+            };
             self.abandon_calls(oldest, EndReason::Limit);
             self.scopes.remove(oldest);
         }

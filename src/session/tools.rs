@@ -78,13 +78,20 @@ impl Round {
 }
 
 impl Trace {
-    pub(super) fn log_tool(&mut self, index: usize, event: (Nanos, u64), mut run: ToolRun, one_by_one: bool) -> Anchor {
+    pub(super) fn log_tool(
+        &mut self,
+        index: usize,
+        event: (Nanos, u64),
+        mut run: ToolRun,
+        one_by_one: bool,
+    ) -> Anchor {
         let ((at, fingerprint), scope) = (event, &mut self.scopes[index]);
         let asked = scope.round.claim(&run.ask, at);
         if run.twin && asked.is_none() && !matches!(scope.last_call, Some((_, Sequel::Hidden))) {
             return scope.anchor.beside(scope.round.done.last().map_or(scope.anchor.span, |slot| slot.id));
         }
-        let (id, position) = asked.as_ref().map_or((derive(fingerprint, "tool"), None), |slot| (slot.id, slot.position));
+        let (id, position) =
+            asked.as_ref().map_or((derive(fingerprint, "tool"), None), |slot| (slot.id, slot.position));
         run.ask.call_id = asked.and_then(|slot| slot.run.ask.call_id);
         let mut claimed = Vec::new();
         let is_first_of_its_kind = |(tool, note): &mut (String, Note)| {
@@ -136,7 +143,8 @@ impl Trace {
         let mut subagents = Vec::new();
         for inner in agents {
             let Some(place) = self.starter_of(inner, &tools, &free) else { continue };
-            let (tool, agent) = (&mut tools[free.remove(place)], self.seal(inner, closing.unwrap_or(EndReason::NextTurn)));
+            let (tool, agent) =
+                (&mut tools[free.remove(place)], self.seal(inner, closing.unwrap_or(EndReason::NextTurn)));
             (tool.start, tool.end) = (tool.start.min(agent.start), tool.end.max(agent.end));
             subagents.push(Work { parent: Some(tool.anchor.span), ..agent });
         }
@@ -153,14 +161,25 @@ impl Trace {
         }
     }
 
-    fn time_tools(&mut self, index: usize, mut results: Vec<ToolResult>, closing: Option<EndReason>) -> Vec<Work> {
+    fn time_tools(
+        &mut self,
+        index: usize,
+        mut results: Vec<ToolResult>,
+        closing: Option<EndReason>,
+    ) -> Vec<Work> {
         let scope = &mut self.scopes[index];
         let done = mem::take(&mut scope.round.done);
         let unlogged = if closing.is_some() { mem::take(&mut scope.round.waiting) } else { Vec::new() };
         let batch_start = done.iter().map(Slot::own_start).min().filter(|_| !scope.round.one_by_one);
         let span = |slot: Slot, start, end, outcome, result| {
             let links = scope.round.asked.iter().map(|&(call, _)| Link::ProducedBy(call)).collect();
-            let work = Work::new(scope.anchor.beside(slot.id), start, end, outcome, What::Tool { run: slot.run, result });
+            let work = Work::new(
+                scope.anchor.beside(slot.id),
+                start,
+                end,
+                outcome,
+                What::Tool { run: slot.run, result },
+            );
             Work { links, notes: slot.notes, ..work }
         };
         let mut tools = Vec::new();
@@ -168,7 +187,8 @@ impl Trace {
             let start = batch_start.unwrap_or(slot.own_start());
             let (start, end) = slot.run.exact.unwrap_or((start, start.saturating_add(slot.run.duration)));
             let own = slot.position.and_then(|position| results.get_mut(position));
-            let result = own.filter(|result| result.tool == slot.run.ask.name).and_then(|result| result.text.take());
+            let result =
+                own.filter(|result| result.tool == slot.run.ask.name).and_then(|result| result.text.take());
             let outcome = Outcome::of(slot.run.failure.as_ref());
             tools.push(span(slot, start, end, outcome, result));
         }
@@ -188,7 +208,8 @@ impl Trace {
             let delegates = run.ask.delegates || Some(&run.ask.name) == agent.name.as_ref();
             let in_time = !is_logged || scope.start <= work.end.saturating_add(SECOND);
             let fits = run.agent_id.as_ref().map_or(delegates && in_time, |id| *id == agent.id);
-            let doubt = (run.agent_id.is_none(), is_logged != agent.end.is_some(), work.end.abs_diff(scope.end));
+            let doubt =
+                (run.agent_id.is_none(), is_logged != agent.end.is_some(), work.end.abs_diff(scope.end));
             fits.then_some((doubt, place))
         });
         candidates.min().map(|(_, place)| place)

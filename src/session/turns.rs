@@ -33,8 +33,10 @@ impl Trace {
     }
 
     pub(super) fn standing(&self, turn: usize) -> Standing {
-        let is_busy = |scope: &Scope| scope.round.is_waiting() || scope.calls.iter().any(OpenCall::is_awaited);
-        let is_running = |&inner: &usize| self.scopes[inner].as_subagent().is_some_and(|agent| agent.end.is_none());
+        let is_busy =
+            |scope: &Scope| scope.round.is_waiting() || scope.calls.iter().any(OpenCall::is_awaited);
+        let is_running =
+            |&inner: &usize| self.scopes[inner].as_subagent().is_some_and(|agent| agent.end.is_none());
         let scope = &self.scopes[turn];
         match &scope.last_call {
             _ if is_busy(scope) || self.subagents_of(turn).iter().any(is_running) => Standing::Busy,
@@ -59,7 +61,8 @@ impl Trace {
             Owner::Upcoming(_) => {
                 let goes_on = |&turn: &usize| {
                     let Scope { last_call, round, .. } = &self.scopes[turn];
-                    let is_hidden_end = matches!(last_call, Some((_, Sequel::Hidden))) && !round.has_results();
+                    let is_hidden_end =
+                        matches!(last_call, Some((_, Sequel::Hidden))) && !round.has_results();
                     self.standing(turn) != Standing::Settled && !is_hidden_end
                 };
                 self.open_turn().filter(goes_on).unwrap_or_else(|| self.start_turn(arrival))
@@ -79,7 +82,8 @@ impl Trace {
         // Work that was logged ahead of its prompt has started the turn already.
         let awaits_it = |&index: &usize| {
             let scope = &self.scopes[index];
-            let is_same = |id: &String| *id == prompt.id && arrival.at <= scope.start.saturating_add(SECOND / 10);
+            let is_same =
+                |id: &String| *id == prompt.id && arrival.at <= scope.start.saturating_add(SECOND / 10);
             scope.as_turn().is_some_and(|turn| !turn.announced && turn.prompt_id.as_ref().is_none_or(is_same))
         };
         let index = self.open_turn().filter(awaits_it).unwrap_or_else(|| self.start_turn(arrival));
@@ -93,7 +97,8 @@ impl Trace {
     }
 
     fn name_turn(&mut self, id: &str, arrival: &mut Arrival<'_>) -> usize {
-        let is_unnamed = |&index: &usize| self.scopes[index].as_turn().is_some_and(|turn| turn.prompt_id.is_none());
+        let is_unnamed =
+            |&index: &usize| self.scopes[index].as_turn().is_some_and(|turn| turn.prompt_id.is_none());
         let index = self.open_turn().filter(is_unnamed).unwrap_or_else(|| self.start_turn(arrival));
         if let Role::Turn(turn) = &mut self.scopes[index].role {
             turn.prompt_id = Some(id.to_owned());
@@ -105,7 +110,8 @@ impl Trace {
         self.end_turn(EndReason::NextTurn);
         *arrival.turn_count = arrival.turn_count.saturating_add(1);
         let (root, span) = (&self.scopes[ROOT], derive(arrival.fingerprint, "turn"));
-        let anchor = if self.trace_per_turn { Anchor { trace: span, span } } else { root.anchor.beside(span) };
+        let anchor =
+            if self.trace_per_turn { Anchor { trace: span, span } } else { root.anchor.beside(span) };
         let turn = Scope::new(anchor, Some(root), Role::Turn(Turn::default()), arrival.at);
         self.scopes.push(Scope { turn: Some(*arrival.turn_count), ..turn });
         self.has_substance |= !self.trace_per_turn;
@@ -129,7 +135,9 @@ impl Trace {
 
     /// The subagent with this id, which starts now if it is new.
     fn subagent(&mut self, id: &str, arrival: &Arrival<'_>) -> usize {
-        if let Some(known) = self.scopes.iter().rposition(|scope| scope.as_subagent().is_some_and(|agent| agent.id == id)) {
+        if let Some(known) =
+            self.scopes.iter().rposition(|scope| scope.as_subagent().is_some_and(|agent| agent.id == id))
+        {
             return known;
         }
         let outer = self.current(arrival.at);
@@ -138,7 +146,8 @@ impl Trace {
         {
             self.send_subagent(oldest, EndReason::Limit);
         }
-        let (outer, role) = (&self.scopes[outer], Role::Subagent(Subagent { id: id.to_owned(), ..Subagent::default() }));
+        let (outer, role) =
+            (&self.scopes[outer], Role::Subagent(Subagent { id: id.to_owned(), ..Subagent::default() }));
         let anchor = outer.anchor.beside(derive(arrival.fingerprint, "subagent"));
         self.scopes.push(Scope::new(anchor, Some(outer), role, arrival.at));
         self.scopes.len() - 1
@@ -160,9 +169,11 @@ impl Trace {
             let (_, oldest) = self.tool_notes.remove(0);
             self.add_note(self.current(oldest.at), oldest);
         }
-        let ahead = self.tool_notes.iter().filter(|(other, held)| *other == tool && held.name == note.name).count();
+        let ahead =
+            self.tool_notes.iter().filter(|(other, held)| *other == tool && held.name == note.name).count();
         let waiting = |scope: &Scope| Some(scope.anchor.beside(scope.round.waiting_id(&tool, ahead)?));
-        let anchor = self.scopes.iter().find_map(waiting).unwrap_or(self.scopes[self.current(note.at)].anchor);
+        let anchor =
+            self.scopes.iter().find_map(waiting).unwrap_or(self.scopes[self.current(note.at)].anchor);
         self.tool_notes.push((tool, note));
         anchor
     }

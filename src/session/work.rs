@@ -66,11 +66,28 @@ pub enum Link {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum What {
-    Session { totals: Totals, reason: EndReason },
-    Turn { totals: Totals, reason: EndReason, turn: Turn },
-    Subagent { totals: Totals, agent: Subagent },
-    Call { model: Model, input: Input, answer: Answer },
-    Tool { run: ToolRun, result: Option<String> },
+    Session {
+        totals: Totals,
+        reason: EndReason,
+    },
+    Turn {
+        totals: Totals,
+        reason: EndReason,
+        turn: Turn,
+    },
+    Subagent {
+        totals: Totals,
+        agent: Subagent,
+    },
+    Call {
+        model: Model,
+        input: Input,
+        answer: Answer,
+    },
+    Tool {
+        run: ToolRun,
+        result: Option<String>,
+    },
     Hook(HookRun),
     /// The oldest notes or links of a span that has too many.
     Overflow,
@@ -116,7 +133,10 @@ impl Work {
 
     /// A tool that never reported did not do its job. A model call that was left is not the model's fault.
     pub fn is_error(&self) -> bool {
-        matches!((&self.outcome, &self.what), (Outcome::Failed(_), _) | (Outcome::Unfinished, What::Tool { .. }))
+        matches!(
+            (&self.outcome, &self.what),
+            (Outcome::Failed(_), _) | (Outcome::Unfinished, What::Tool { .. })
+        )
     }
 }
 
@@ -153,7 +173,8 @@ impl Totals {
                 self.calls += 1;
                 self.cost += answer.cost.unwrap_or_default();
                 self.priced_calls += u64::from(answer.cost.is_some());
-                self.unpriced_calls += u64::from(answer.cost.is_none() && matches!(work.outcome, Outcome::Ok));
+                self.unpriced_calls +=
+                    u64::from(answer.cost.is_none() && matches!(work.outcome, Outcome::Ok));
             }
             What::Tool { .. } => {
                 self.tools += 1;

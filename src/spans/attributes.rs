@@ -133,7 +133,9 @@ impl List {
             (Outcome::Failed(failure), _) => self.put("error.type", failure.kind.clone()),
             (Outcome::Cancelled, _) => self.put("gemini.outcome", "cancelled"),
             (Outcome::Running, _) => self.put("gemini.outcome", "running"),
-            (Outcome::Unfinished, What::Call { .. } | What::Turn { .. }) => self.put("gemini.outcome", "unanswered"),
+            (Outcome::Unfinished, What::Call { .. } | What::Turn { .. }) => {
+                self.put("gemini.outcome", "unanswered")
+            }
             (Outcome::Unfinished, _) => {
                 self.put("gemini.outcome", "unfinished");
                 self.some("error.type", work.is_error().then_some("unfinished"));
@@ -163,7 +165,10 @@ impl List {
         self.count("gemini.usage.tool_token_count", usage.tool);
         self.count("gemini.usage.total_token_count", usage.total);
         self.some("gemini.usage.cost_usd", totals.known_cost());
-        self.some("gemini.usage.unpriced_call_count", Some(whole(totals.unpriced_calls)).filter(|count| *count > 0));
+        self.some(
+            "gemini.usage.unpriced_call_count",
+            Some(whole(totals.unpriced_calls)).filter(|count| *count > 0),
+        );
         if style == Style::Classic {
             self.count("gen_ai.usage.input_tokens", usage.all_input());
             self.count("gen_ai.usage.output_tokens", usage.all_output());
@@ -192,8 +197,16 @@ impl List {
             for (conventional, openinference, count) in [
                 ("gen_ai.usage.input_tokens", "llm.token_count.prompt", usage.all_input()),
                 ("gen_ai.usage.output_tokens", "llm.token_count.completion", usage.all_output()),
-                ("gen_ai.usage.cache_read.input_tokens", "llm.token_count.prompt_details.cache_read", usage.cached),
-                ("gen_ai.usage.reasoning.output_tokens", "llm.token_count.completion_details.reasoning", usage.thoughts),
+                (
+                    "gen_ai.usage.cache_read.input_tokens",
+                    "llm.token_count.prompt_details.cache_read",
+                    usage.cached,
+                ),
+                (
+                    "gen_ai.usage.reasoning.output_tokens",
+                    "llm.token_count.completion_details.reasoning",
+                    usage.thoughts,
+                ),
             ] {
                 self.count(conventional, count);
                 self.count(openinference, count);

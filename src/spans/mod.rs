@@ -9,8 +9,8 @@ use opentelemetry::{InstrumentationScope, KeyValue};
 use opentelemetry_proto::tonic::trace::v1::Span;
 use opentelemetry_sdk::trace::{SpanData, SpanEvents, SpanLinks};
 
-use crate::gemini::AGENT_NAME;
 use crate::format::line;
+use crate::gemini::AGENT_NAME;
 use crate::session::Session;
 use crate::session::event::Nanos;
 use crate::session::work::{Anchor, Link, Outcome, What, Work};
@@ -24,7 +24,12 @@ pub enum Style {
 pub fn build(work: &Work, session: &Session, style: Style) -> Span {
     let (mut events, mut links) = (SpanEvents::default(), SpanLinks::default());
     events.events.extend(work.notes.iter().map(|note| {
-        trace::Event::new(note.name.clone(), time(note.at), note.facts.iter().map(attributes::fact).collect(), 0)
+        trace::Event::new(
+            note.name.clone(),
+            time(note.at),
+            note.facts.iter().map(attributes::fact).collect(),
+            0,
+        )
     }));
     links.links.extend(work.links.iter().map(|link| {
         let (target, kind) = match *link {
@@ -61,7 +66,9 @@ fn context(anchor: Anchor) -> SpanContext {
 }
 
 fn name(work: &Work, style: Style) -> String {
-    let join = |operation: &str, subject: Option<&str>| format!("{operation} {}", subject.unwrap_or_default()).trim_end().to_owned();
+    let join = |operation: &str, subject: Option<&str>| {
+        format!("{operation} {}", subject.unwrap_or_default()).trim_end().to_owned()
+    };
     match (&work.what, style) {
         (What::Session { .. }, Style::Otel) => join("invoke_workflow", Some(AGENT_NAME)),
         (What::Turn { .. }, Style::Otel) => join("invoke_agent", Some(AGENT_NAME)),
@@ -89,7 +96,9 @@ fn name(work: &Work, style: Style) -> String {
 fn status(work: &Work) -> Status {
     match &work.outcome {
         Outcome::Ok => Status::Ok,
-        Outcome::Failed(failure) => Status::error(failure.message.clone().unwrap_or_else(|| failure.kind.clone())),
+        Outcome::Failed(failure) => {
+            Status::error(failure.message.clone().unwrap_or_else(|| failure.kind.clone()))
+        }
         _ if work.is_error() => Status::error("the tool was asked for, but its end was never logged"),
         _ => Status::Unset,
     }

@@ -40,10 +40,17 @@ impl Store {
 
 impl Txn<'_> {
     /// Adds the work that the history does not have yet. `request` holds the spans of all of it.
-    pub fn record(&mut self, progress: &Progress<'_>, finished: &[Work], request: &[u8], now: Nanos) -> Result<()> {
+    pub fn record(
+        &mut self,
+        progress: &Progress<'_>,
+        finished: &[Work],
+        request: &[u8],
+        now: Nanos,
+    ) -> Result<()> {
         let Progress { id, started, latest, project, prompt, turns, imported } = *progress;
         let find = "SELECT ifnull(max(number), 0), ifnull(max(chunks), 0), ifnull(max(imported), 0) FROM summaries WHERE id = ?";
-        let (mut number, chunks, was_imported): (i64, i64, bool) = self.db.prepare_cached(find)?.query_row([id], |row| row.try_into())?;
+        let (mut number, chunks, was_imported): (i64, i64, bool) =
+            self.db.prepare_cached(find)?.query_row([id], |row| row.try_into())?;
         let mut bytes = 0;
         if number == 0 {
             let insert = "INSERT INTO summaries (id, started, ended, stored_at, turns, imported) VALUES (?, ?, 0, 0, 0, 0)";
@@ -52,18 +59,32 @@ impl Txn<'_> {
         }
         // Only an import can bring a span a second time.
         let known = if imported || was_imported { self.span_ids(number)? } else { HashSet::new() };
-        let new: Vec<&Work> = finished.iter().filter(|work| !known.contains(&work.anchor.span_id())).collect();
+        let new: Vec<&Work> =
+            finished.iter().filter(|work| !known.contains(&work.anchor.span_id())).collect();
         if !new.is_empty() {
             bytes += self.add_chunk(rows_of(number)[0] + chunks, &new, request)?;
             self.add_usage(number, &new)?;
         }
-        let is_step = |work: &&&Work| matches!(work.what, What::Call { .. } | What::Tool { .. } | What::Hook(_));
+        let is_step =
+            |work: &&&Work| matches!(work.what, What::Call { .. } | What::Tool { .. } | What::Hook(_));
         let errors = new.iter().filter(is_step).filter(|work| work.is_error()).count() as i64;
         let update = "UPDATE summaries SET started = min(started, ?), ended = max(ended, ?), stored_at = ?,
             project = ifnull(project, ?), prompt = ifnull(prompt, ?), turns = max(turns, ?), errors = errors + ?,
             chunks = chunks + ?, bytes = bytes + ?, imported = imported OR ? WHERE number = ?";
         let [started, latest, now, size] = [started, latest, now, bytes].map(|number| number as i64);
-        let values = params![started, latest, now, project, prompt, turns, errors, !new.is_empty(), size, imported, number];
+        let values = params![
+            started,
+            latest,
+            now,
+            project,
+            prompt,
+            turns,
+            errors,
+            !new.is_empty(),
+            size,
+            imported,
+            number
+        ];
         self.db.prepare_cached(update)?.execute(values)?;
         self.sizes.history_bytes += bytes;
         Ok(())
@@ -80,7 +101,8 @@ impl Txn<'_> {
 
     /// Returns the bytes that it takes.
     fn add_chunk(&self, id: i64, new: &[&Work], request: &[u8]) -> Result<u64> {
-        let (ids, body): (Vec<u8>, _) = (new.iter().flat_map(|work| work.anchor.span_id()).collect(), pack(request));
+        let (ids, body): (Vec<u8>, _) =
+            (new.iter().flat_map(|work| work.anchor.span_id()).collect(), pack(request));
         self.db.prepare_cached("INSERT INTO chunks VALUES (?, ?, ?)")?.execute(params![id, ids, body])?;
         let texts = new.iter().flat_map(|work| match &work.what {
             What::Turn { turn, .. } => [turn.prompt.as_deref(), turn.output.as_deref()],
@@ -98,11 +120,14 @@ impl Txn<'_> {
         let mut sums: BTreeMap<_, (Totals, u32, f64)> = BTreeMap::new();
         for work in new {
             let (is_tool, name) = match &work.what {
-                What::Call { model, answer, .. } => (false, answer.model.as_deref().or(model.name.as_deref()).unwrap_or("unknown")),
+                What::Call { model, answer, .. } => {
+                    (false, answer.model.as_deref().or(model.name.as_deref()).unwrap_or("unknown"))
+                }
                 What::Tool { run, .. } => (true, &*run.ask.name),
                 _ => continue,
             };
-            let (totals, errors, seconds) = sums.entry((clock::local(work.start).date(), is_tool, name)).or_default();
+            let (totals, errors, seconds) =
+                sums.entry((clock::local(work.start).date(), is_tool, name)).or_default();
             totals.add(work);
             *errors += u32::from(work.is_error());
             *seconds += (work.end - work.start) as f64 / SECOND as f64;
@@ -113,10 +138,26 @@ impl Txn<'_> {
              output = output + ?10, cost = cost + ?11, priced = priced + ?12, unpriced = unpriced + ?13",
         )?;
         for ((day, is_tool, name), (totals, errors, seconds)) in sums {
-            let [input, cached, output] = [totals.usage.all_input(), totals.usage.cached, totals.usage.all_output()].map(|n| n as f64);
-            let [calls, priced, unpriced] = [totals.calls + totals.tools, totals.priced_calls, totals.unpriced_calls].map(|n| n as i64);
+            let [input, cached, output] =
+                [totals.usage.all_input(), totals.usage.cached, totals.usage.all_output()].map(|n| n as f64);
+            let [calls, priced, unpriced] =
+                [totals.calls + totals.tools, totals.priced_calls, totals.unpriced_calls].map(|n| n as i64);
             let day = day.to_string();
-            add.execute(params![session, day, is_tool, name, calls, errors, seconds, input, cached, output, totals.cost, priced, unpriced])?;
+            add.execute(params![
+                session,
+                day,
+                is_tool,
+                name,
+                calls,
+                errors,
+                seconds,
+                input,
+                cached,
+                output,
+                totals.cost,
+                priced,
+                unpriced
+            ])?;
         }
         Ok(())
     }
@@ -124,13 +165,16 @@ impl Txn<'_> {
     /// Drops the sessions last added to before `oldest`, and then the oldest until the rest fit in
     /// `max_bytes`. Returns when the oldest remaining one was last added to.
     pub fn trim_history(&mut self, max_bytes: u64, oldest: Nanos) -> Result<Option<Nanos>> {
-        let mut select = self.db.prepare("SELECT number, stored_at, bytes FROM summaries ORDER BY stored_at")?;
+        let mut select =
+            self.db.prepare("SELECT number, stored_at, bytes FROM summaries ORDER BY stored_at")?;
         for row in select.query_map([], |row| <(i64, i64, i64)>::try_from(row))? {
             let (number, stored_at, bytes) = row?;
             if stored_at as Nanos >= oldest && self.sizes.history_bytes <= max_bytes {
                 return Ok(Some(stored_at as Nanos));
             }
-            self.db.prepare_cached("DELETE FROM chunks WHERE id BETWEEN ? AND ?")?.execute(rows_of(number))?;
+            self.db
+                .prepare_cached("DELETE FROM chunks WHERE id BETWEEN ? AND ?")?
+                .execute(rows_of(number))?;
             self.db.prepare_cached("DELETE FROM words WHERE id BETWEEN ? AND ?")?.execute(rows_of(number))?;
             self.db.prepare_cached("DELETE FROM usage WHERE session = ?")?.execute([number])?;
             self.db.prepare_cached("DELETE FROM summaries WHERE number = ?")?.execute([number])?;

@@ -156,14 +156,22 @@ fn private_file(path: &Path) -> std::io::Result<File> {
 
 fn connect(path: &Path) -> Result<(Connection, Sizes)> {
     // SQLite gives its other files the permissions of this one.
-    let size = private_file(path).and_then(|file| file.metadata()).map_err(|error| Error::Folder(path.to_owned(), error))?.len();
-    let mut db = Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX)?;
+    let size = private_file(path)
+        .and_then(|file| file.metadata())
+        .map_err(|error| Error::Folder(path.to_owned(), error))?
+        .len();
+    let mut db = Connection::open_with_flags(
+        path,
+        OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX,
+    )?;
     let format = format_of(&db, path)?;
     db.execute_batch(
         "PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;
          PRAGMA cache_size = -1024; PRAGMA journal_size_limit = 8388608;",
     )?;
-    if size <= MAX_CHECKED_BYTES && db.query_row("PRAGMA quick_check(1)", [], |row| row.get::<_, String>(0))? != "ok" {
+    if size <= MAX_CHECKED_BYTES
+        && db.query_row("PRAGMA quick_check(1)", [], |row| row.get::<_, String>(0))? != "ok"
+    {
         return Err(Error::Damaged);
     }
     for (step, sql) in (1..).zip(MIGRATIONS).skip(format) {
@@ -189,7 +197,9 @@ fn start_afresh(path: &Path) -> Result<(Connection, Sizes)> {
     let aside = path.with_file_name(format!("damaged-{}.db", clock::now()));
     for suffix in ["db-wal", "db-shm", "db"] {
         match fs::rename(path.with_extension(suffix), aside.with_extension(suffix)) {
-            Err(error) if error.kind() != std::io::ErrorKind::NotFound => return Err(Error::Folder(aside, error)),
+            Err(error) if error.kind() != std::io::ErrorKind::NotFound => {
+                return Err(Error::Folder(aside, error));
+            }
             _ => {}
         }
     }
@@ -203,7 +213,8 @@ fn pack(plain: &[u8]) -> Vec<u8> {
 
 /// Appends what [`pack`] made. `None`, with nothing appended, if it is damaged.
 fn unpack(packed: &[u8], out: &mut Vec<u8>) -> Option<()> {
-    let (size, block) = lz4_flex::block::uncompressed_size(packed).ok().filter(|(size, _)| *size <= MAX_PLAIN_BYTES)?;
+    let (size, block) =
+        lz4_flex::block::uncompressed_size(packed).ok().filter(|(size, _)| *size <= MAX_PLAIN_BYTES)?;
     let start = out.len();
     out.resize(start + size, 0);
     if lz4_flex::decompress_into(block, &mut out[start..]).ok() != Some(size) {

@@ -49,6 +49,8 @@ pub struct Tally {
 pub struct Head {
     pub rows: RangeInclusive<i64>,
     pub body: Vec<u8>,
+    /// No row is behind these.
+    pub is_last: bool,
 }
 
 /// Of a request's records, this many are dropped for this reason. The rest were delivered.
@@ -76,8 +78,10 @@ impl Ledger {
 
 /// The records, the bytes and the last id in a range of rows.
 fn measure(db: &Connection, rows: RangeInclusive<i64>) -> Result<(u64, u64, i64)> {
-    let sql = "SELECT total(records), total(length(body)), ifnull(max(id), 0) FROM outbox WHERE id BETWEEN ? AND ?";
-    let (records, bytes, last): (f64, f64, i64) = db.prepare_cached(sql)?.query_row([rows.start(), rows.end()], |row| row.try_into())?;
+    let sql =
+        "SELECT total(records), total(length(body)), ifnull(max(id), 0) FROM outbox WHERE id BETWEEN ? AND ?";
+    let (records, bytes, last): (f64, f64, i64) =
+        db.prepare_cached(sql)?.query_row([rows.start(), rows.end()], |row| row.try_into())?;
     Ok((records as u64, bytes as u64, last))
 }
 
@@ -87,7 +91,11 @@ impl super::Store {
     }
 
     pub fn has_waiting(&self, destination: &str, signal: Signal) -> bool {
-        self.sizes.outbox.lanes.iter().any(|lane| *lane.destination == *destination && lane.signal == signal && lane.bytes > 0)
+        self.sizes
+            .outbox
+            .lanes
+            .iter()
+            .any(|lane| *lane.destination == *destination && lane.signal == signal && lane.bytes > 0)
     }
 }
 
@@ -95,15 +103,30 @@ impl Txn<'_> {
     /// The place of a lane in the ledger.
     fn lane(&mut self, destination: &str, signal: Signal) -> Result<usize> {
         let lanes = &mut self.sizes.outbox.lanes;
-        if let Some(known) = lanes.iter().position(|lane| *lane.destination == *destination && lane.signal == signal) {
+        if let Some(known) =
+            lanes.iter().position(|lane| *lane.destination == *destination && lane.signal == signal)
+        {
             return Ok(known);
         }
-        self.db.execute("INSERT INTO lanes (destination, signal) VALUES (?, ?)", [destination, signal.name()])?;
-        lanes.push(Lane { id: self.db.last_insert_rowid(), destination: destination.into(), signal, records: 0, bytes: 0 });
+        self.db
+            .execute("INSERT INTO lanes (destination, signal) VALUES (?, ?)", [destination, signal.name()])?;
+        lanes.push(Lane {
+            id: self.db.last_insert_rowid(),
+            destination: destination.into(),
+            signal,
+            records: 0,
+            bytes: 0,
+        });
         Ok(lanes.len() - 1)
     }
 
-    pub fn enqueue<'d>(&mut self, to: impl Iterator<Item = &'d str>, signal: Signal, request: &[u8], now: Nanos) -> Result<()> {
+    pub fn enqueue<'d>(
+        &mut self,
+        to: impl Iterator<Item = &'d str>,
+        signal: Signal,
+        request: &[u8],
+        now: Nanos,
+    ) -> Result<()> {
         let (records, mut packed) = (batch::count(request), None);
         for destination in to.filter(|_| records > 0) {
             let lane = self.lane(destination, signal)?;
@@ -115,7 +138,12 @@ impl Txn<'_> {
     }
 
     fn insert(&mut self, lane: usize, id: i64, stored_at: i64, records: u64, packed: &[u8]) -> Result<()> {
-        self.db.prepare_cached("INSERT INTO outbox VALUES (?, ?, ?, ?)")?.execute(params![id, stored_at, records as i64, packed])?;
+        self.db.prepare_cached("INSERT INTO outbox VALUES (?, ?, ?, ?)")?.execute(params![
+            id,
+            stored_at,
+            records as i64,
+            packed
+        ])?;
         let lane = &mut self.sizes.outbox.lanes[lane];
         lane.records += records;
         lane.bytes += packed.len() as u64;
@@ -125,33 +153,52 @@ impl Txn<'_> {
     /// Returns the number of records that were in the rows.
     fn delete(&mut self, lane: usize, rows: RangeInclusive<i64>) -> Result<u64> {
         let (records, bytes, _) = measure(self.db, rows.clone())?;
-        self.db.prepare_cached("DELETE FROM outbox WHERE id BETWEEN ? AND ?")?.execute([rows.start(), rows.end()])?;
+        self.db
+            .prepare_cached("DELETE FROM outbox WHERE id BETWEEN ? AND ?")?
+            .execute([rows.start(), rows.end()])?;
         let lane = &mut self.sizes.outbox.lanes[lane];
         lane.records = lane.records.saturating_sub(records);
         lane.bytes = lane.bytes.saturating_sub(bytes);
         Ok(records)
     }
 
-    /// The oldest row, and as many more as fit in `max_bytes`. Protobuf requests merge by being joined.
-    pub fn head(&mut self, destination: &str, signal: Signal, max_bytes: usize) -> Result<Option<Head>> {
+    /// The oldest row, and as many more as fit in the bytes that `room` gives for that row's id.
+    /// Protobuf requests merge by being joined.
+    pub fn head(
+        &mut self,
+        destination: &str,
+        signal: Signal,
+        room: impl Fn(i64) -> usize,
+    ) -> Result<Option<Head>> {
         let lane = self.lane(destination, signal)?;
         let (db, range) = (self.db, self.sizes.outbox.lanes[lane].rows());
-        let mut select = db.prepare_cached("SELECT id, body FROM outbox WHERE id BETWEEN ? AND ? ORDER BY id")?;
+        let mut select =
+            db.prepare_cached("SELECT id, body FROM outbox WHERE id BETWEEN ? AND ? ORDER BY id")?;
         let (mut rows, mut body, mut taken) = (select.query([range.start(), range.end()])?, Vec::new(), None);
         while let Some(row) = rows.next()? {
             let (id, packed) = (row.get(0)?, row.get_ref(1)?.as_blob().unwrap_or_default());
             let size = lz4_flex::block::uncompressed_size(packed).map_or(0, |(size, _)| size);
-            match (taken, taken.is_none() || body.len() + size <= max_bytes) {
-                (_, true) if unpack(packed, &mut body).is_some() => taken = Some((taken.map_or(id, |(first, _)| first), id)),
+            match (taken, taken.is_none_or(|(first, _)| body.len() + size <= room(first))) {
+                (_, true) if unpack(packed, &mut body).is_some() => {
+                    taken = Some((taken.map_or(id, |(first, _)| first), id))
+                }
                 (None, _) => self.settle(destination, signal, id..=id, all_lost("damaged"))?,
-                (Some(_), _) => break,
+                (Some((first, last)), _) => {
+                    return Ok(Some(Head { rows: first..=last, body, is_last: false }));
+                }
             }
         }
-        Ok(taken.map(|(first, last)| Head { rows: first..=last, body }))
+        Ok(taken.map(|(first, last)| Head { rows: first..=last, body, is_last: true }))
     }
 
     /// Takes rows off the lane, and counts their records as delivered or dropped.
-    pub fn settle(&mut self, destination: &str, signal: Signal, rows: RangeInclusive<i64>, loss: Loss) -> Result<()> {
+    pub fn settle(
+        &mut self,
+        destination: &str,
+        signal: Signal,
+        rows: RangeInclusive<i64>,
+        loss: Loss,
+    ) -> Result<()> {
         let lane = self.lane(destination, signal)?;
         let records = self.delete(lane, rows)?;
         let (reason, lost) = loss.map_or(("", 0), |(reason, lost)| (reason, lost.min(records)));
@@ -161,11 +208,21 @@ impl Txn<'_> {
         Ok(())
     }
 
-    pub fn count_dropped(&mut self, destination: &str, signal: Signal, reason: &str, records: u64) -> Result<()> {
+    pub fn count_dropped(
+        &mut self,
+        destination: &str,
+        signal: Signal,
+        reason: &str,
+        records: u64,
+    ) -> Result<()> {
         if records > 0 {
             let lane = self.lane(destination, signal)?;
             let sql = "INSERT INTO drops VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET records = records + excluded.records";
-            self.db.prepare_cached(sql)?.execute(params![self.sizes.outbox.lanes[lane].id, reason, records as i64])?;
+            self.db.prepare_cached(sql)?.execute(params![
+                self.sizes.outbox.lanes[lane].id,
+                reason,
+                records as i64
+            ])?;
         }
         Ok(())
     }
@@ -173,7 +230,8 @@ impl Txn<'_> {
     /// Puts two halves in the place of a lane's first row, if it is still there.
     pub fn split(&mut self, destination: &str, signal: Signal, id: i64, halves: &[Vec<u8>; 2]) -> Result<()> {
         let lane = self.lane(destination, signal)?;
-        let stored_at: Option<i64> = self.db.query_row("SELECT max(stored_at) FROM outbox WHERE id = ?", [id], |row| row.get(0))?;
+        let stored_at: Option<i64> =
+            self.db.query_row("SELECT max(stored_at) FROM outbox WHERE id = ?", [id], |row| row.get(0))?;
         if let Some(stored_at) = stored_at {
             self.delete(lane, id..=id)?;
             for (id, half) in [id - 1, id].into_iter().zip(halves) {
@@ -186,17 +244,23 @@ impl Txn<'_> {
     /// Drops what was stored before `oldest`, and then the oldest rows, spans last, until the rest
     /// fit in `max_bytes`. Returns the time at which the oldest remaining row was stored.
     pub fn trim_backlog(&mut self, max_bytes: u64, oldest: Nanos) -> Result<Option<Nanos>> {
-        let mut first_row = self.db.prepare_cached("SELECT id, stored_at FROM outbox WHERE id >= ? ORDER BY id LIMIT 1")?;
+        let mut first_row =
+            self.db.prepare_cached("SELECT id, stored_at FROM outbox WHERE id >= ? ORDER BY id LIMIT 1")?;
         loop {
             let mut heads = Vec::new();
             for lane in self.sizes.outbox.lanes.iter().filter(|lane| lane.bytes > 0) {
-                let (id, stored_at): (i64, i64) = first_row.query_row([lane.rows().start()], |row| row.try_into())?;
+                let (id, stored_at): (i64, i64) =
+                    first_row.query_row([lane.rows().start()], |row| row.try_into())?;
                 heads.push((stored_at as Nanos, id, lane));
             }
             let is_over = heads.iter().map(|(_, _, lane)| lane.bytes).sum::<u64>() > max_bytes;
-            let expired = heads.iter().find(|(stored_at, ..)| *stored_at < oldest).map(|head| (head, "too_old"));
-            let cheapest = heads.iter().min_by_key(|(stored_at, _, lane)| (lane.signal == Signal::Traces, *stored_at));
-            let Some((&(_, id, lane), reason)) = expired.or(cheapest.filter(|_| is_over).map(|head| (head, "backlog_full"))) else {
+            let expired =
+                heads.iter().find(|(stored_at, ..)| *stored_at < oldest).map(|head| (head, "too_old"));
+            let cheapest =
+                heads.iter().min_by_key(|(stored_at, _, lane)| (lane.signal == Signal::Traces, *stored_at));
+            let Some((&(_, id, lane), reason)) =
+                expired.or(cheapest.filter(|_| is_over).map(|head| (head, "backlog_full")))
+            else {
                 return Ok(heads.iter().map(|(stored_at, ..)| *stored_at).min());
             };
             let (destination, signal) = (lane.destination.clone(), lane.signal);
@@ -208,7 +272,8 @@ impl Txn<'_> {
         let mut delivered = self.db.prepare_cached("SELECT delivered FROM lanes WHERE id = ?")?;
         let mut drops = self.db.prepare_cached("SELECT reason, records FROM drops WHERE lane = ?")?;
         let tally = |lane: &Lane| {
-            let dropped = drops.query_map([lane.id], |row| Ok((row.get(0)?, row.get::<_, i64>(1)? as u64)))?;
+            let dropped =
+                drops.query_map([lane.id], |row| Ok((row.get(0)?, row.get::<_, i64>(1)? as u64)))?;
             let tally = Tally {
                 delivered: delivered.query_row([lane.id], |row| row.get::<_, i64>(0))? as u64,
                 waiting: lane.records,

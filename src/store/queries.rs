@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize};
 
 use super::history::{SESSION_SHIFT, rows_of};
 use super::{FILE, Result, format_of, sessions, unpack};
-use crate::clock;
 use crate::session::event::Nanos;
+use crate::{clock, format};
 
 pub struct Reader(Connection);
 
@@ -67,9 +67,32 @@ pub struct UsageRow {
     pub sums: Sums,
 }
 
-const SUMS: &str = "total(calls), total(input), total(cached), total(output), total(cost), total(priced), total(unpriced)";
+const SUMS: &str =
+    "total(calls), total(input), total(cached), total(output), total(cost), total(priced), total(unpriced)";
+
+impl Summary {
+    pub fn started_at(&self) -> String {
+        clock::local(clock::since_epoch(self.started)).strftime("%F %R").to_string()
+    }
+
+    pub fn duration(&self) -> String {
+        format::duration(clock::since_epoch(self.ended).saturating_sub(clock::since_epoch(self.started)))
+    }
+
+    pub fn project_name(&self) -> &str {
+        self.project
+            .iter()
+            .flat_map(|path| path.rsplit(['/', '\\']))
+            .find(|name| !name.is_empty())
+            .unwrap_or_default()
+    }
+}
 
 impl Sums {
+    pub fn cost(&self) -> String {
+        format::cost(self.cost_usd, self.unpriced_calls)
+    }
+
     pub fn tokens(&self) -> u64 {
         self.input_tokens.saturating_add(self.output_tokens)
     }
@@ -95,7 +118,10 @@ impl Reader {
         if !path.exists() {
             return Ok(None);
         }
-        let db = Connection::open_with_flags(&path, OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX)?;
+        let db = Connection::open_with_flags(
+            &path,
+            OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX,
+        )?;
         // One transaction for all its reads, so that a span is seen as open or as finished, never neither.
         db.execute_batch("PRAGMA query_only = true; PRAGMA cache_size = -512; BEGIN")?;
         Ok((format_of(&db, &path)? > 0).then_some(Self(db)))
@@ -120,13 +146,23 @@ impl Reader {
             ":limit": limit,
             ":offset": signed(offset),
         };
-        self.0.prepare(&sql)?.query_map(values, |row| row.get(0))?.map(|number| self.summary(number?)).collect()
+        self.0
+            .prepare(&sql)?
+            .query_map(values, |row| row.get(0))?
+            .map(|number| self.summary(number?))
+            .collect()
     }
 
     /// The session with this id, or else up to two whose id starts with it.
     pub fn find(&self, id: &str) -> Result<Vec<Summary>> {
-        let sql = "SELECT number FROM summaries WHERE id >= ?1 AND id < ?1 || char(1114111) ORDER BY id LIMIT 2";
-        let mut found = self.0.prepare(sql)?.query_map([id], |row| row.get(0))?.map(|number| self.summary(number?)).collect::<Result<Vec<_>>>()?;
+        let sql =
+            "SELECT number FROM summaries WHERE id >= ?1 AND id < ?1 || char(1114111) ORDER BY id LIMIT 2";
+        let mut found = self
+            .0
+            .prepare(sql)?
+            .query_map([id], |row| row.get(0))?
+            .map(|number| self.summary(number?))
+            .collect::<Result<Vec<_>>>()?;
         if found.first().is_some_and(|first| first.id == id) {
             found.truncate(1);
         }
@@ -147,7 +183,8 @@ impl Reader {
 
     /// Hands each stored trace request of a session to `each`.
     pub fn chunks(&self, session: &Summary, mut each: impl FnMut(&[u8])) -> Result<()> {
-        let mut select = self.0.prepare_cached("SELECT body FROM chunks WHERE id BETWEEN ? AND ? ORDER BY id")?;
+        let mut select =
+            self.0.prepare_cached("SELECT body FROM chunks WHERE id BETWEEN ? AND ? ORDER BY id")?;
         let (mut rows, mut request) = (select.query(rows_of(session.number))?, Vec::new());
         while let Some(row) = rows.next()? {
             request.clear();
@@ -166,21 +203,30 @@ impl Reader {
         let (name, order) = match by {
             Grouping::Day => ("day", "label"),
             Grouping::Model | Grouping::Tool => ("name", "5 DESC, 1 DESC, label"),
-            Grouping::Project => ("(SELECT ifnull(project, '(unknown)') FROM summaries WHERE number = session)", "5 DESC, label"),
+            Grouping::Project => (
+                "(SELECT ifnull(project, '(unknown)') FROM summaries WHERE number = session)",
+                "5 DESC, label",
+            ),
         };
         let sql = format!(
             "SELECT {SUMS}, {name} AS label, total(errors), total(seconds) FROM usage
              WHERE is_tool = ? AND day >= ? GROUP BY label ORDER BY {order}"
         );
         let row = |row: &Row<'_>| {
-            Ok(UsageRow { name: row.get(7)?, errors: row.get::<_, f64>(8)? as u64, seconds: row.get(9)?, sums: Sums::read(row)? })
+            Ok(UsageRow {
+                name: row.get(7)?,
+                errors: row.get::<_, f64>(8)? as u64,
+                seconds: row.get(9)?,
+                sums: Sums::read(row)?,
+            })
         };
         let values = (by == Grouping::Tool, since.map(|day| day.to_string()).unwrap_or_default());
         Ok(self.0.prepare(&sql)?.query_map(values, row)?.collect::<rusqlite::Result<_>>()?)
     }
 
     pub fn models(&self) -> Result<Vec<String>> {
-        let mut select = self.0.prepare("SELECT DISTINCT name FROM usage WHERE is_tool = 0 ORDER BY name LIMIT 200")?;
+        let mut select =
+            self.0.prepare("SELECT DISTINCT name FROM usage WHERE is_tool = 0 ORDER BY name LIMIT 200")?;
         Ok(select.query_map([], |row| row.get(0))?.collect::<rusqlite::Result<_>>()?)
     }
 }

@@ -19,9 +19,13 @@ pub enum Phase {
 }
 
 pub(super) fn load<T: DeserializeOwned>(db: &Connection, key: &str) -> Result<Option<T>> {
-    let decode = |row: &rusqlite::Row<'_>| Ok(rmp_serde::from_slice(row.get_ref(0)?.as_blob().unwrap_or_default()));
-    let state = db.prepare_cached("SELECT state FROM sessions WHERE key = ?")?.query_row([key], decode).optional()?;
-    Ok(state.and_then(|state| state.inspect_err(|_| warn!("the stored state of session {key:?} is damaged; it starts afresh")).ok()))
+    let decode =
+        |row: &rusqlite::Row<'_>| Ok(rmp_serde::from_slice(row.get_ref(0)?.as_blob().unwrap_or_default()));
+    let state =
+        db.prepare_cached("SELECT state FROM sessions WHERE key = ?")?.query_row([key], decode).optional()?;
+    Ok(state.and_then(|state| {
+        state.inspect_err(|_| warn!("the stored state of session {key:?} is damaged; it starts afresh")).ok()
+    }))
 }
 
 impl Txn<'_> {
@@ -38,7 +42,8 @@ impl Txn<'_> {
     }
 
     pub fn forget_sessions(&self, key_prefix: &str) -> Result<()> {
-        self.db.execute("DELETE FROM sessions WHERE key >= ?1 AND key < ?1 || char(1114111)", [key_prefix])?;
+        self.db
+            .execute("DELETE FROM sessions WHERE key >= ?1 AND key < ?1 || char(1114111)", [key_prefix])?;
         Ok(())
     }
 

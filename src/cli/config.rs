@@ -1,0 +1,65 @@
+use anyhow::Result;
+use serde_json::json;
+
+use super::output::{complain, json, say, table};
+use crate::config::{Config, default_file};
+
+pub const EXAMPLES: &str = "\
+Examples:
+  gemini-otel-interceptor config show
+  gemini-otel-interceptor config default > ~/.config/gemini-otel-interceptor/config.toml";
+
+#[derive(clap::Subcommand)]
+pub enum Print {
+    /// The settings in force and where each came from, with secrets hidden
+    Show {
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
+    /// An annotated config file with every default
+    Default,
+}
+
+impl Print {
+    pub fn run(self, config: impl Fn() -> Result<Config>) -> Result<()> {
+        match self {
+            Self::Default => say(default_file().trim_end()),
+            Self::Show { json } => show(&config()?, json)?,
+        }
+        Ok(())
+    }
+}
+
+fn show(config: &Config, as_json: bool) -> Result<()> {
+    config.stray_variables().for_each(|stray| complain(format_args!("warning: {stray}")));
+    let settings = config
+        .settings
+        .shown()
+        .into_iter()
+        .map(|(name, value)| (name, value, config.origin(name).to_string()));
+    if as_json {
+        let settings: serde_json::Value =
+            settings.map(|(name, value, origin)| (name, json!({"value": value, "origin": origin}))).collect();
+        let route = |route: &crate::config::routes::Route| json!({"destination": route.destination, "signal": route.signal, "endpoint": route.shown_url(), "protocol": route.protocol});
+        return json(
+            &json!({"file": config.file, "settings": settings, "routes": config.routes()?.iter().map(route).collect::<Vec<_>>()}),
+        );
+    }
+    say(format_args!(
+        "Config file: {}{}\n",
+        config.file.display(),
+        if config.file.exists() { "" } else { " (not there)" }
+    ));
+    table(
+        ["SETTING", "FROM", "VALUE"],
+        settings.map(|(name, value, origin)| [name.to_owned(), origin, value.to_string()]),
+    );
+    say("");
+    let routes = config.routes()?.into_iter().map(|route| {
+        let protocol = json!(route.protocol).as_str().unwrap_or_default().to_owned();
+        [route.destination.clone(), route.signal.to_string(), protocol, route.shown_url()]
+    });
+    table(["DESTINATION", "SIGNAL", "PROTOCOL", "ENDPOINT"], routes);
+    Ok(())
+}

@@ -1,0 +1,40 @@
+//! Writing to a terminal. A closed pipe, as with `| head`, is no error.
+
+use std::fmt::Display;
+use std::io::{Write, stderr, stdout};
+
+use serde::Serialize;
+
+pub fn say(text: impl Display) {
+    writeln!(stdout(), "{text}").ok();
+}
+
+pub fn complain(text: impl Display) {
+    writeln!(stderr(), "{text}").ok();
+}
+
+pub fn json(report: &impl Serialize) -> anyhow::Result<()> {
+    say(serde_json::to_string_pretty(report)?);
+    Ok(())
+}
+
+/// A heading that starts with `>` is of a column that is aligned right.
+pub fn table<const N: usize>(headings: [&str; N], rows: impl IntoIterator<Item = [String; N]>) {
+    let rows: Vec<_> = [headings.map(|heading| heading.trim_start_matches('>').to_owned())]
+        .into_iter()
+        .chain(rows)
+        .collect();
+    let widths: [usize; N] =
+        std::array::from_fn(|column| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0));
+    for row in rows.iter().filter(|row| row.iter().any(|cell| !cell.is_empty())) {
+        let cell = |column: usize| {
+            let (text, width) = (&row[column], widths[column]);
+            if headings[column].starts_with('>') {
+                format!("{text:>width$}")
+            } else {
+                format!("{text:width$}")
+            }
+        };
+        say((0..N).map(cell).collect::<Vec<_>>().join("  ").trim_end());
+    }
+}

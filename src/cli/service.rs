@@ -1,0 +1,101 @@
+use std::process::ExitCode;
+use std::time::Duration;
+
+use anyhow::{Result, bail, ensure};
+use serde_json::json;
+
+use super::client::Client;
+use super::output::{json, say};
+use crate::config::Config;
+use crate::service::Manager;
+
+pub const EXAMPLES: &str = "\
+Examples:
+  gemini-otel-interceptor service install --forward-base https://otel.example.com
+  gemini-otel-interceptor service print launchd";
+
+#[derive(clap::Subcommand)]
+pub enum Service {
+    /// Install and start or restart it, with the settings of this command line and environment
+    Install,
+    /// Stop and remove it; the data stays
+    Uninstall,
+    /// Say whether it is installed and running; exits 1 if it is not running
+    Status {
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
+    /// Print the unit or the plist that `install` writes
+    Print { manager: Option<Manager> },
+}
+
+impl Service {
+    pub async fn run(self, config: Config) -> Result<ExitCode> {
+        match self {
+            Self::Install => install(&config).await?,
+            Self::Uninstall => uninstall(&config)?,
+            Self::Print { manager } => say(manager.unwrap_or(Manager::NATIVE).text(&config)?.trim_end()),
+            Self::Status { json } => return status(&config, json),
+        }
+        Ok(ExitCode::SUCCESS)
+    }
+}
+
+pub fn is_up_to_date(config: &Config) -> bool {
+    let installed = std::fs::read_to_string(Manager::NATIVE.file(&config.env)).ok();
+    installed.is_some() && installed == Manager::NATIVE.text(config).ok() && Manager::NATIVE.is_running()
+}
+
+pub async fn install(config: &Config) -> Result<()> {
+    config.routes()?;
+    let (manager, client, url) = (Manager::find()?, Client::new(config)?, config.settings.local_url());
+    let is_taken = !manager.is_running() && !matches!(client.status().await, Ok(None));
+    ensure!(
+        !is_taken,
+        "something listens at {url} already, and is not the service; stop it, and run this again"
+    );
+    manager.install(config)?;
+    for _ in 0..100 {
+        if let Ok(Some(_)) = client.status().await {
+            say(format_args!(
+                "The service is running at {url}, from {}.",
+                manager.file(&config.env).display()
+            ));
+            return Ok(());
+        }
+        tokio::time::sleep(Duration::from_millis(100)).await;
+    }
+    bail!("the service is installed, but does not answer at {url}; see why with `{}`", manager.log_hint())
+}
+
+pub fn uninstall(config: &Config) -> Result<()> {
+    if Manager::NATIVE.uninstall(&config.env)? {
+        say(format_args!(
+            "The service is removed. Its data stays in {}.",
+            config.settings.data_dir.display()
+        ));
+    } else {
+        say("The service is not installed.");
+    }
+    Ok(())
+}
+
+fn status(config: &Config, as_json: bool) -> Result<ExitCode> {
+    let (manager, file) = (Manager::find(), Manager::NATIVE.file(&config.env));
+    let (installed, running) = (file.exists(), manager.as_ref().is_ok_and(|manager| manager.is_running()));
+    if as_json {
+        json(&json!({"manager": manager.ok(), "file": file, "installed": installed, "running": running}))?;
+    } else if installed || running {
+        let state = if running { "running" } else { "installed, but not running" };
+        say(format_args!(
+            "The service is {state}.\n  file: {}\n  log:  {}",
+            file.display(),
+            manager?.log_hint()
+        ));
+    } else {
+        manager?;
+        say("The service is not installed. Run `gemini-otel-interceptor service install`.");
+    }
+    Ok(if running { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+}

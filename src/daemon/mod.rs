@@ -1,0 +1,80 @@
+//! Wires the parts together, runs the timers, and shuts down.
+
+mod self_metrics;
+
+use std::convert::Infallible;
+use std::io::ErrorKind;
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Result, anyhow};
+use tokio::net::TcpListener;
+use tokio::signal::unix::{SignalKind, signal};
+use tokio::time::{sleep, sleep_until};
+use tracing::{info, warn};
+
+use crate::export::Exporters;
+use crate::hub::Hub;
+use crate::pipeline::Rules;
+use crate::status::Status;
+use crate::store::Store;
+use crate::{format, receive};
+
+const LONGEST_FLUSH: Duration = Duration::from_secs(4);
+
+/// Serves until a signal comes. `ready` is told the address once it listens.
+pub async fn run(rules: Arc<Rules>, ready: impl FnOnce(SocketAddr)) -> Result<()> {
+    let settings = &rules.config.settings;
+    let listener = bind(SocketAddr::new(settings.host, settings.port)).await?;
+    // With a handler, a file size limit is a failed write and not the end of the process.
+    let _file_too_large = signal(SignalKind::from_raw(rustix::process::Signal::XFSZ.as_raw()))?;
+    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let hub = Hub::new(rules.clone(), Store::open(&settings.data_dir)?)?;
+    let (router, exporters) = (receive::router(hub.clone())?, Exporters::start(&hub)?);
+    let meters = settings.self_metrics.then(|| self_metrics::start(&hub)).transpose()?;
+    ready(SocketAddr::new(settings.local_address().ip(), listener.local_addr()?.port()));
+    tokio::select! {
+        never = receive::serve(listener, router) => match never {},
+        never = run_timers(&hub) => match never {},
+        _ = terminate.recv() => {}
+        _ = interrupt.recv() => {}
+    }
+
+    if hub.write(|pipeline, now| pipeline.shut_down(now)).is_err() {
+        warn!("the open sessions stay open until the next start");
+    }
+    drop(meters);
+    tokio::select! {
+        () = exporters.flush(Duration::ZERO) => {}
+        () = sleep(LONGEST_FLUSH) => {}
+        _ = interrupt.recv() => {}
+    }
+    match Status::of(&hub).waiting() {
+        0 => info!("stopped"),
+        waiting => info!("stopped, with {} on disk for the next start", format::plural(waiting, "record")),
+    }
+    Ok(())
+}
+
+async fn bind(address: SocketAddr) -> Result<TcpListener> {
+    TcpListener::bind(address).await.map_err(|error| match error.kind() {
+        ErrorKind::AddrInUse => anyhow!(
+            "{address} is already in use; stop the program that has it, or choose another with --port"
+        ),
+        _ => anyhow!("cannot listen on {address}: {error}; check --host and --port"),
+    })
+}
+
+/// Sleeps for good when nothing is due.
+async fn run_timers(hub: &Hub) -> Infallible {
+    let mut changes = hub.changes();
+    loop {
+        changes.mark_unchanged();
+        let deadline = hub.pipeline().next_deadline();
+        tokio::select! {
+            _ = changes.changed() => {}
+            Some(()) = async { Some(sleep_until(deadline?.into()).await) } => hub.write(|pipeline, now| pipeline.tick(now)),
+        }
+    }
+}

@@ -1,0 +1,113 @@
+//! Recorded telemetry as a stream of OTLP requests: Gemini's `telemetry.outfile`, or OTLP JSON Lines.
+
+pub mod example;
+mod records;
+
+use std::collections::VecDeque;
+use std::io::{self, BufRead};
+
+use serde_json::{Value, json};
+
+use crate::gemini::outfile::{self, Record};
+use crate::otlp::{self, Request, Signal, Unwanted, mend_json};
+use records::Records;
+
+/// Requests are joined up to this size, which spares transactions.
+const BATCH_BYTES: usize = 1 << 20;
+
+pub enum Item {
+    Request(Request),
+    /// The record that starts on this line cannot be read, for this reason.
+    Skipped(u64, String),
+}
+
+pub struct Recording {
+    records: Records,
+    unwanted: Unwanted,
+    /// An outfile's log records that share a resource and a scope.
+    logs: Option<(Value, Value, Vec<Value>)>,
+    log_bytes: usize,
+    batches: [Request; 3],
+    ready: VecDeque<Item>,
+}
+
+impl Recording {
+    pub fn open(file: impl BufRead + 'static, unwanted: Unwanted) -> io::Result<Self> {
+        let batches = [Signal::Logs, Signal::Metrics, Signal::Traces]
+            .map(|signal| Request { signal, body: Vec::new() });
+        Ok(Self {
+            records: Records::open(file)?,
+            unwanted,
+            logs: None,
+            log_bytes: 0,
+            batches,
+            ready: VecDeque::new(),
+        })
+    }
+
+    pub fn next(&mut self) -> io::Result<Option<Item>> {
+        while self.ready.is_empty() {
+            let Some((line, record)) = self.records.next()? else {
+                self.close_logs();
+                self.flush();
+                break;
+            };
+            if let Err(problem) = record.and_then(|record| self.take(&record)) {
+                self.ready.push_back(Item::Skipped(line, problem));
+            }
+            if self.batches.iter().any(|batch| batch.body.len() >= BATCH_BYTES) {
+                self.flush();
+            }
+        }
+        Ok(self.ready.pop_front())
+    }
+
+    fn take(&mut self, json: &[u8]) -> Result<(), String> {
+        if self.add(json)? {
+            return Ok(());
+        }
+        let object = serde_json::from_slice(json).or_else(|_| serde_json::from_str(&mend_json(json)));
+        match outfile::convert(object.map_err(|error| error.to_string())?)
+            .ok_or("it is neither OTLP nor from telemetry.outfile")?
+        {
+            Record::Other(request) => self.add(request.to_string().as_bytes()).map(drop),
+            Record::Log { resource, scope, record, adds_to_earlier } => {
+                let is_full = self.log_bytes >= if adds_to_earlier { 8 * BATCH_BYTES } else { BATCH_BYTES };
+                if is_full || self.logs.as_ref().is_some_and(|logs| (&logs.0, &logs.1) != (&resource, &scope))
+                {
+                    self.close_logs();
+                }
+                self.logs.get_or_insert((resource, scope, Vec::new())).2.push(record);
+                self.log_bytes += json.len();
+                Ok(())
+            }
+        }
+    }
+
+    /// Returns whether `json` is an OTLP request.
+    fn add(&mut self, json: &[u8]) -> Result<bool, String> {
+        let requests = otlp::from_json(json, self.unwanted).map_err(|error| error.to_string())?;
+        for batch in &mut self.batches {
+            requests
+                .iter()
+                .filter(|new| new.signal == batch.signal)
+                .for_each(|new| batch.body.extend(&new.body));
+        }
+        Ok(!requests.is_empty())
+    }
+
+    fn close_logs(&mut self) {
+        self.log_bytes = 0;
+        let Some((resource, scope, records)) = self.logs.take() else { return };
+        let request = json!({"resourceLogs": [{"resource": resource, "scopeLogs": [{"scope": scope, "logRecords": records}]}]});
+        if let Err(problem) = self.add(request.to_string().as_bytes()) {
+            self.ready.push_back(Item::Skipped(self.records.line(), problem));
+        }
+    }
+
+    fn flush(&mut self) {
+        for Request { signal, body } in self.batches.iter_mut().filter(|batch| !batch.body.is_empty()) {
+            self.ready.push_back(Item::Request(Request { signal: *signal, body: std::mem::take(body) }));
+        }
+    }
+}

@@ -1,0 +1,35 @@
+//! Turns Gemini CLI's OpenTelemetry logs into Session → Turn → LLM/Tool traces.
+//!
+//! The interface is the command line. `docs/architecture.md` is the map of these modules.
+
+#![cfg_attr(not(test), deny(clippy::unwrap_used, clippy::expect_used, clippy::panic))]
+#![deny(clippy::print_stdout, clippy::print_stderr)]
+
+mod cli;
+mod clock;
+mod config;
+mod cost;
+mod daemon;
+mod export;
+mod format;
+mod gemini;
+mod hub;
+mod import;
+mod otlp;
+mod pipeline;
+mod privacy;
+mod process;
+mod receive;
+mod service;
+mod session;
+mod spans;
+mod status;
+mod store;
+mod text_file;
+mod tree;
+mod viewer;
+
+/// Runs the command that the process's arguments name.
+pub fn run() -> std::process::ExitCode {
+    cli::run()
+}

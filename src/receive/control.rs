@@ -1,0 +1,73 @@
+//! What hooks and this program's other commands ask of the daemon.
+
+use axum::Json;
+use axum::body::Body;
+use axum::extract::{Path, Query, State};
+use http::StatusCode;
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::Port;
+use super::refusal::Refusal;
+use crate::export::{self, Probe};
+use crate::gemini::hook::Notice;
+use crate::otlp::{self, Signal};
+use crate::pipeline::Feed;
+use crate::status::Status;
+use crate::{clock, store};
+
+pub const PROBE_PATH: &str = "/internal/probe";
+pub const IMPORT_PATH: &str = "/internal/import";
+pub const RELAY_PATH: &str = "/internal/relay";
+
+type Answer = Result<Json<Value>, Refusal>;
+
+#[derive(Deserialize)]
+pub struct Target {
+    to: Option<String>,
+}
+
+fn stored(result: store::Result<()>) -> Answer {
+    Ok(result.map(|()| Json(json!({"status": "ok"})))?)
+}
+
+pub(super) async fn status(State(port): State<Port>) -> Json<Status> {
+    Json(Status::of(&port.hub))
+}
+
+pub(super) async fn probe(State(port): State<Port>) -> Json<Vec<Probe>> {
+    Json(export::probe(&port.hub.rules.routes).await)
+}
+
+pub(super) async fn notify(State(Port { hub, budget }): State<Port>, body: Body) -> Answer {
+    let notice = Notice::read(&budget.read(body).await?, &hub.rules.policy, clock::now());
+    let not_a_hook = |error| {
+        Refusal::new(StatusCode::BAD_REQUEST, format!("the body is not a hook's JSON input: {error}"))
+    };
+    match notice.map_err(not_a_hook)? {
+        Some(notice) => stored(hub.write(|pipeline, now| pipeline.notify(&notice, now))),
+        None => Ok(Json(json!({"status": "ignored"}))),
+    }
+}
+
+pub(super) async fn import(
+    State(port): State<Port>,
+    Path((run, signal)): Path<(u64, Signal)>,
+    body: Body,
+) -> Answer {
+    let request = otlp::decode(signal, port.budget.read(body).await?)?;
+    stored(port.hub.write(|pipeline, now| pipeline.ingest(&[request], Feed::Import(run), now)))
+}
+
+pub(super) async fn finish_import(State(port): State<Port>, Path(run): Path<u64>) -> Answer {
+    stored(port.hub.write(|pipeline, now| pipeline.finish_import(run, now)))
+}
+
+pub(super) async fn relay(
+    State(port): State<Port>,
+    Query(Target { to }): Query<Target>,
+    body: Body,
+) -> Answer {
+    let request = otlp::decode(Signal::Traces, port.budget.read(body).await?)?;
+    stored(port.hub.write(|pipeline, now| pipeline.relay(&request, to.as_deref(), now)))
+}

@@ -1,0 +1,69 @@
+//! Accepts connections, and tells HTTP/1 from the cleartext HTTP/2 of gRPC.
+
+use std::convert::Infallible;
+use std::time::Duration;
+
+use axum::Router;
+use hyper::server::conn::{http1, http2};
+use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
+use hyper_util::service::TowerToHyperService;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::{TcpListener, TcpStream};
+use tokio::task::JoinSet;
+use tokio::time::{sleep, timeout};
+use tracing::debug;
+
+const MAX_CONNECTIONS: usize = 512;
+/// An idle connection is closed after this too. The CLI's metrics come every 10 s, so it is no multiple of that.
+const HEADER_TIMEOUT: Duration = Duration::from_secs(25);
+const MAX_STREAMS: u32 = 64;
+const PING_EVERY: Duration = Duration::from_secs(10 * 60);
+const BUSY: &[u8] = b"HTTP/1.1 503 Service Unavailable\r\nretry-after: 1\r\nconnection: close\r\n\r\ntoo many connections; try again\n";
+
+/// Dropping the future closes every connection.
+pub async fn serve(listener: TcpListener, router: Router) -> Infallible {
+    let mut connections = JoinSet::new();
+    loop {
+        let accepted = listener.accept().await;
+        while connections.try_join_next().is_some() {}
+        match accepted {
+            Ok((stream, _)) if connections.len() < MAX_CONNECTIONS => {
+                drop(connections.spawn(converse(stream, router.clone())))
+            }
+            Ok((stream, _)) if connections.len() < MAX_CONNECTIONS + 64 => {
+                drop(connections.spawn(turn_away(stream)))
+            }
+            Ok(_) => {}
+            Err(error) => {
+                debug!("cannot accept a connection: {error}");
+                sleep(Duration::from_millis(100)).await;
+            }
+        }
+    }
+}
+
+async fn converse(stream: TcpStream, router: Router) {
+    stream.set_nodelay(true).ok();
+    let mut start = [0; 3];
+    let Ok(Ok(_)) = timeout(HEADER_TIMEOUT, stream.peek(&mut start)).await else { return };
+    let (io, service) = (TokioIo::new(stream), TowerToHyperService::new(router));
+    let ended = if start == *b"PRI" {
+        let mut http2 = http2::Builder::new(TokioExecutor::new());
+        http2.timer(TokioTimer::new()).max_concurrent_streams(MAX_STREAMS).keep_alive_interval(PING_EVERY);
+        http2.serve_connection(io, service).await
+    } else {
+        let mut http1 = http1::Builder::new();
+        // The CLI may exit without waiting for the answer to its last batch.
+        http1.timer(TokioTimer::new()).header_read_timeout(HEADER_TIMEOUT).half_close(true);
+        http1.serve_connection(io, service).await
+    };
+    if let Err(error) = ended {
+        debug!("a connection ended: {error}");
+    }
+}
+
+/// Reads first, since closing a socket with unread data resets it and loses the answer.
+async fn turn_away(mut stream: TcpStream) {
+    timeout(Duration::from_secs(1), stream.read(&mut [0; 4096])).await.ok();
+    stream.write_all(BUSY).await.ok();
+}

@@ -1,0 +1,157 @@
+//! Read-only pages and JSON over the store. Every page works without its script.
+
+mod chart;
+mod detail;
+mod list;
+mod session;
+mod timeline;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use askama::Template;
+use axum::extract::{Query, State};
+use axum::response::{Html, IntoResponse, Response};
+use axum::routing::get;
+use axum::{Json, Router, middleware};
+use http::{HeaderValue, StatusCode, header};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use serde::Deserialize;
+
+use crate::hub::Hub;
+use crate::store::queries::Reader;
+
+pub const LOGIN_PATH: &str = "/login";
+const POLICY: &str = "default-src 'none'; style-src 'self'; script-src 'self'; connect-src 'self'; img-src 'self'; \
+                      form-action 'self'; base-uri 'none'; frame-ancestors 'none'";
+const ASSETS: [(&str, &str, &str); 3] = [
+    ("/assets/viewer.css", "text/css; charset=utf-8", include_str!("assets/viewer.css")),
+    ("/assets/viewer.js", "text/javascript; charset=utf-8", include_str!("assets/viewer.js")),
+    ("/assets/icon.svg", "image/svg+xml", include_str!("assets/icon.svg")),
+];
+const LONGEST_POLL: Duration = Duration::from_secs(20);
+
+pub fn router(hub: Arc<Hub>) -> Router {
+    let pages = Router::new()
+        .route("/", get(list::page))
+        .route("/sessions/{id}", get(session::page))
+        .route("/sessions/{id}/spans/{span}", get(session::page))
+        .route("/api/sessions", get(list::json))
+        .route("/api/sessions/{id}", get(session::json))
+        .route("/internal/changes", get(changes));
+    let asset = |router: Router<_>, (path, kind, text)| {
+        router.route(path, get(async move || ([(header::CONTENT_TYPE, kind)], text)))
+    };
+    ASSETS
+        .into_iter()
+        .fold(pages, asset)
+        .route_layer(middleware::map_response(async |response| harden(response)))
+        .with_state(hub)
+}
+
+/// What a browser needs before it has given the token. None of it holds any data.
+pub fn is_public(path: &str) -> bool {
+    path == LOGIN_PATH || ASSETS.iter().any(|asset| asset.0 == path)
+}
+
+fn harden(mut response: Response) -> Response {
+    for (name, value) in [
+        ("content-security-policy", POLICY),
+        ("cross-origin-resource-policy", "same-origin"),
+        ("x-content-type-options", "nosniff"),
+        ("referrer-policy", "same-origin"),
+        ("cache-control", "no-store"),
+    ] {
+        response.headers_mut().insert(name, HeaderValue::from_static(value));
+    }
+    response
+}
+
+#[derive(Template)]
+#[template(path = "login.html")]
+struct Login {
+    was_wrong: bool,
+}
+
+pub async fn login_page() -> Response {
+    harden(render(&Login { was_wrong: false }).into_response())
+}
+
+pub fn ask_for_token(was_wrong: bool) -> Response {
+    harden((StatusCode::UNAUTHORIZED, render(&Login { was_wrong })).into_response())
+}
+
+#[derive(Template)]
+#[template(path = "problem.html")]
+struct Problem {
+    status: StatusCode,
+    message: String,
+}
+
+impl Problem {
+    fn not_found(message: &str) -> Self {
+        Self { status: StatusCode::NOT_FOUND, message: message.to_owned() }
+    }
+
+    fn into_json(self) -> Response {
+        (self.status, Json(serde_json::json!({"message": self.message}))).into_response()
+    }
+}
+
+impl<E: std::error::Error> From<E> for Problem {
+    fn from(error: E) -> Self {
+        Self { status: StatusCode::INTERNAL_SERVER_ERROR, message: error.to_string() }
+    }
+}
+
+impl IntoResponse for Problem {
+    fn into_response(self) -> Response {
+        (self.status, Html(self.render().unwrap_or_default())).into_response()
+    }
+}
+
+fn render(page: &impl Template) -> Result<Html<String>, Problem> {
+    Ok(Html(page.render()?))
+}
+
+/// Reads and renders on another thread, over another connection, so that receiving never waits for it.
+async fn read<T: Send + 'static>(
+    hub: Arc<Hub>,
+    work: impl FnOnce(&Hub, &Reader) -> Result<T, Problem> + Send + 'static,
+) -> Result<T, Problem> {
+    if hub.rules.config.settings.history_days == 0 {
+        return Err(Problem::not_found("The viewer is off, because history_days is 0."));
+    }
+    tokio::task::spawn_blocking(move || {
+        let reader = Reader::open(&hub.rules.config.settings.data_dir)?;
+        work(
+            &hub,
+            &reader.ok_or_else(|| Problem::not_found("The store has been deleted. Restart the daemon."))?,
+        )
+    })
+    .await?
+}
+
+fn escaped(text: &str) -> String {
+    const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_');
+    utf8_percent_encode(text, RESERVED).to_string()
+}
+
+fn session_url(id: &str) -> String {
+    format!("/sessions/{}", escaped(id))
+}
+
+#[derive(Deserialize)]
+struct Seen {
+    revision: u64,
+}
+
+/// Answers with the revision once it differs from the one that the page has, or after a while.
+async fn changes(State(hub): State<Arc<Hub>>, Query(seen): Query<Seen>) -> Json<u64> {
+    let mut changes = hub.changes();
+    tokio::time::timeout(LONGEST_POLL, changes.wait_for(|revision| *revision != seen.revision))
+        .await
+        .map(drop)
+        .ok();
+    Json(*changes.borrow())
+}

@@ -1,0 +1,174 @@
+//! One session: its waterfall, the growth of its context, and the span that is selected.
+
+use std::sync::Arc;
+
+use askama::Template;
+use axum::Json;
+use axum::extract::{Path, RawQuery, State};
+use axum::response::{Html, IntoResponse, Response};
+use serde::Deserialize;
+
+use super::chart::{Bar, Chart};
+use super::detail::Detail;
+use super::timeline::{Axis, time_spent};
+use super::{Problem, read, render, session_url};
+use crate::clock::{self, DAY};
+use crate::format;
+use crate::hub::Hub;
+use crate::store::queries::{Reader, Summary};
+use crate::tree::{Kind, Node, Tree};
+
+const MAX_CHART_BARS: usize = 120;
+const MAX_INDENT: usize = 5;
+
+#[derive(Deserialize)]
+pub struct Address {
+    id: String,
+    span: Option<String>,
+}
+
+struct Row<'a> {
+    node: &'a Node,
+    indent: usize,
+    left: f64,
+    width: f64,
+    /// For a turn: what its time went on.
+    spent: Vec<(&'static str, String)>,
+}
+
+#[derive(Template)]
+#[template(path = "session.html")]
+struct Page<'a> {
+    revision: u64,
+    session: &'a Summary,
+    url: String,
+    rows: Vec<Row<'a>>,
+    axis: Axis,
+    context: Option<Chart>,
+    selected: Option<&'a str>,
+    detail: Option<Detail<'a>>,
+}
+
+fn load(reader: &Reader, id: &str) -> Result<Tree, Problem> {
+    let session = reader.find(id)?.into_iter().find(|session| session.id == id);
+    Ok(Tree::read(
+        reader,
+        session.ok_or_else(|| Problem::not_found("No such session is stored. It may have expired."))?,
+    )?)
+}
+
+pub(super) async fn json(State(hub): State<Arc<Hub>>, Path(id): Path<String>) -> Response {
+    read(hub, move |_, reader| Ok(Json(load(reader, &id)?).into_response()))
+        .await
+        .unwrap_or_else(Problem::into_json)
+}
+
+/// With the query `detail`, only the panel of the selected span.
+pub(super) async fn page(
+    State(hub): State<Arc<Hub>>,
+    Path(address): Path<Address>,
+    RawQuery(query): RawQuery,
+) -> Result<Html<String>, Problem> {
+    let revision = *hub.changes().borrow();
+    read(hub, move |hub, reader| {
+        let mut tree = load(reader, &address.id)?;
+        run_until_now(&mut tree);
+        let (url, selected) = (session_url(&address.id), address.span.as_deref());
+        let wanted = selected.and_then(|id| hex::decode(id).ok());
+        let shown = tree.spans.iter().find(|node| Some(&node.span.span_id) == wanted.as_ref());
+        let shown = shown.or(tree.spans.iter().find(|node| node.kind == Kind::Turn)).or(tree.spans.first());
+        let link = hub.rules.config.settings.trace_link.as_ref().map(|link| &*link.0);
+        let detail = shown.map(|node| Detail::new(node, &tree, link));
+        if let (Some(detail), Some("detail")) = (&detail, query.as_deref()) {
+            return render(detail);
+        }
+        let axis = Axis::of(&tree.spans);
+        let rows =
+            tree.spans.iter().enumerate().map(|(index, node)| Row::new(&tree, index, node, &axis)).collect();
+        render(&Page {
+            revision,
+            session: &tree.session,
+            context: context_chart(&tree, &url),
+            url,
+            rows,
+            axis,
+            selected,
+            detail,
+        })
+    })
+    .await
+}
+
+/// What is running has no end yet. A recording that is replayed much later keeps its own times.
+fn run_until_now(tree: &mut Tree) {
+    let now = clock::now();
+    if tree
+        .spans
+        .iter()
+        .any(|node| node.is_running() && (now.saturating_sub(clock::nanos(DAY))..now).contains(&node.end()))
+    {
+        for node in tree
+            .spans
+            .iter_mut()
+            .filter(|node| node.is_running() || node.is_open && node.kind == Kind::Session)
+        {
+            node.span.end_time_unix_nano = now;
+        }
+    }
+}
+
+impl<'a> Row<'a> {
+    fn new(tree: &Tree, index: usize, node: &'a Node, axis: &Axis) -> Self {
+        let spent = (node.kind == Kind::Turn).then(|| time_spent(tree, index)).into_iter().flatten();
+        let spent =
+            spent.filter(|(_, time)| *time > 0).map(|(name, time)| (name, format::duration(time))).collect();
+        let left = axis.position(node.start()).min(99.6);
+        let under_turn = node
+            .depth
+            .saturating_sub(usize::from(tree.spans.first().is_some_and(|root| root.kind == Kind::Session)));
+        Self {
+            node,
+            indent: under_turn.min(MAX_INDENT),
+            left,
+            width: (axis.position(node.end()) - left).max(0.4),
+            spent,
+        }
+    }
+}
+
+fn context_chart(tree: &Tree, url: &str) -> Option<Chart> {
+    let input = |node: &Node| node.count("gen_ai.usage.input_tokens").unwrap_or(0);
+    let cached =
+        |node: &Node| node.count("gen_ai.usage.cache_read.input_tokens").unwrap_or(0).min(input(node));
+    let calls: Vec<&Node> = tree.spans.iter().filter(|node| node.is_main_call() && input(node) > 0).collect();
+    let (first, last) = (*calls.first()?, *calls.last()?);
+    let turn = |node: &Node| format!("turn {}", node.count("turn.number").unwrap_or_default());
+    let bar = |node: &&Node| Bar {
+        whole: input(node) as f64,
+        part: cached(node) as f64,
+        label: format!(
+            "{}: {} tokens, {} cached",
+            turn(node),
+            format::count(input(node)),
+            format::count(cached(node))
+        ),
+        url: format!("{url}/spans/{}", node.id()),
+    };
+    let sum = |count: &dyn Fn(&Node) -> u64| calls.iter().map(|node| count(node) as f64).sum::<f64>();
+    let largest_of_each = calls
+        .chunks(calls.len().div_ceil(MAX_CHART_BARS))
+        .filter_map(|calls| calls.iter().max_by_key(|node| input(node)));
+    Some(Chart {
+        title: "Context per call",
+        note: format!(
+            "{} to {} tokens, {:.0}% cached",
+            format::count(input(first)),
+            format::count(input(last)),
+            100.0 * sum(&cached) / sum(&input)
+        ),
+        part_name: Some("cached"),
+        bars: largest_of_each.map(bar).collect(),
+        ends: [turn(first), if turn(first) == turn(last) { String::new() } else { turn(last) }],
+        format: |tokens| format::count(tokens as u64),
+    })
+}
