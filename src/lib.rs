@@ -33,3 +33,7 @@ mod viewer;
 pub fn run() -> std::process::ExitCode {
     cli::run()
 }
+
+#[cfg(test)]
+#[path = "../tests/support/mod.rs"]
+mod support;

@@ -4,8 +4,6 @@ mod file;
 pub mod paths;
 pub mod routes;
 mod settings;
-#[cfg(test)]
-mod tests;
 mod value;
 
 use std::collections::BTreeMap;

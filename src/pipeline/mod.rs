@@ -9,7 +9,7 @@ mod housekeeping;
 mod logs;
 mod step;
 #[cfg(test)]
-pub mod tests;
+mod tests;
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;

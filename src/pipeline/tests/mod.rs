@@ -1,0 +1,141 @@
+//! Requests in and the outbox out, in virtual time.
+
+mod caps;
+mod contract;
+mod cost;
+mod privacy;
+mod properties;
+mod timers;
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use serde_json::{Value, json};
+use tempfile::TempDir;
+
+use super::{Feed, Now, Pipeline, Rules};
+use crate::config::{Config, Env};
+use crate::gemini::hook::Notice;
+use crate::otlp::{self, Request, Signal};
+use crate::store::Store;
+use crate::support::fixtures::{self, Recorded, START_MS, gemini_logs};
+use crate::support::received::{Received, Spans};
+
+const SECOND: Duration = Duration::from_secs(1);
+const HOUR: Duration = Duration::from_secs(3600);
+
+struct Rig {
+    pipeline: Pipeline,
+    now: Now,
+    received: Received,
+    folder: TempDir,
+}
+
+fn decoded(request: &Recorded) -> Vec<Request> {
+    let Some(frame) = request.grpc_frame() else {
+        return otlp::from_json(request.body.as_bytes(), |_| false).unwrap();
+    };
+    let signal = Signal::ALL.into_iter().find(|signal| signal.grpc_path() == request.path).unwrap();
+    vec![otlp::decode(signal, fixtures::gunzip(&frame[5..])).unwrap()]
+}
+
+impl Rig {
+    fn new(settings: &[(&str, &str)]) -> Self {
+        let (folder, now) =
+            (TempDir::new().unwrap(), Now { instant: Instant::now(), wall: START_MS * 1_000_000 });
+        let env = Env([("HOME".to_owned(), folder.path().display().to_string())].into());
+        let config = Config::load(
+            &settings.iter().map(|&(name, value)| (name, value.to_owned())).collect(),
+            None,
+            env,
+        )
+        .unwrap();
+        let pipeline =
+            Pipeline::new(Arc::new(Rules::new(config).unwrap()), Store::open(folder.path()).unwrap(), now)
+                .unwrap();
+        Self { pipeline, now, received: Received::default(), folder }
+    }
+
+    /// As after `kill -9`.
+    fn restart(self) -> Self {
+        let rules = self.pipeline.rules.clone();
+        drop(self.pipeline);
+        Self {
+            pipeline: Pipeline::new(rules, Store::open(self.folder.path()).unwrap(), self.now).unwrap(),
+            ..self
+        }
+    }
+
+    fn post(&mut self, json: &str) -> &mut Self {
+        self.pipeline
+            .ingest(&otlp::from_json(json.as_bytes(), |_| false).unwrap(), Feed::Live, self.now)
+            .unwrap();
+        self
+    }
+
+    fn log(&mut self, records: &[Value]) -> &mut Self {
+        self.post(&gemini_logs(records))
+    }
+
+    /// A hook that ran at `ms` after the start.
+    fn hook(&mut self, ms: u64, event: &str) -> &mut Self {
+        let at = crate::clock::timestamp((START_MS + ms) * 1_000_000);
+        self.notify(&json!({"hook_event_name": event, "session_id": "s", "timestamp": at}))
+    }
+
+    fn notify(&mut self, payload: &Value) -> &mut Self {
+        let notice = Notice::read(payload.to_string().as_bytes(), &self.pipeline.rules.policy, self.now.wall);
+        self.pipeline.notify(&notice.unwrap().unwrap(), self.now).unwrap();
+        self
+    }
+
+    fn wait(&mut self, time: Duration) -> &mut Self {
+        let end = self.now.instant + time;
+        loop {
+            let next = self.pipeline.next_deadline().filter(|next| *next <= end);
+            let instant = next.unwrap_or(end).max(self.now.instant);
+            self.now = Now { instant, wall: self.now.wall + crate::clock::nanos(instant - self.now.instant) };
+            match next {
+                Some(_) => self.pipeline.tick(self.now),
+                None => return self,
+            }
+        }
+    }
+
+    /// With the recorded pauses, and an hour of silence after.
+    fn replay(&mut self, requests: &[Recorded]) -> &mut Self {
+        let mut clock = requests[0].at_ms;
+        for request in requests {
+            self.wait(Duration::from_millis(request.at_ms - std::mem::replace(&mut clock, request.at_ms)));
+            self.pipeline.ingest(&decoded(request), Feed::Live, self.now).unwrap();
+        }
+        self.wait(HOUR)
+    }
+
+    fn play(&mut self, capture: &str) -> &mut Self {
+        self.replay(&fixtures::capture(capture))
+    }
+
+    /// All that has been queued for the collector so far.
+    fn sent(&mut self) -> &Received {
+        for signal in Signal::ALL {
+            let drain = |txn: &mut crate::store::Txn<'_>| {
+                let Some(head) = txn.head("default", signal, |_| usize::MAX)? else { return Ok(()) };
+                self.received.add(signal.name(), &head.body);
+                txn.settle("default", signal, head.rows, None)
+            };
+            self.pipeline.store.write(drain).unwrap();
+        }
+        &self.received
+    }
+
+    fn spans(&mut self) -> Spans {
+        self.sent().spans()
+    }
+
+    /// Why each turn or session that has been sent ended.
+    fn ends(&mut self, kind: &str) -> Vec<Value> {
+        let key = if kind == "turn" { "turn.end_reason" } else { "gemini.session_end_reason" };
+        self.spans().of(kind).iter().map(|span| span[key].clone()).collect()
+    }
+}

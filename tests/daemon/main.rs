@@ -1,0 +1,16 @@
+//! The binary, from outside: over its port, its command line and its files.
+
+mod access;
+mod config;
+mod delivery;
+mod doctor;
+mod durability;
+mod history;
+mod import;
+mod real_cli;
+mod receiving;
+mod rig;
+mod service;
+mod setup;
+#[path = "../support/mod.rs"]
+mod support;

@@ -1,0 +1,111 @@
+//! Requests recorded from the real CLI, and made-up ones in the same shape.
+
+use std::io::Read;
+use std::path::PathBuf;
+
+use base64::Engine;
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+pub const START_MS: u64 = 1_797_800_000_000;
+
+#[derive(Clone, Deserialize)]
+pub struct Recorded {
+    pub at_ms: u64,
+    pub path: String,
+    #[serde(default)]
+    pub body: String,
+    body_base64: Option<String>,
+}
+
+impl Recorded {
+    pub fn grpc_frame(&self) -> Option<Vec<u8>> {
+        Some(base64::engine::general_purpose::STANDARD.decode(self.body_base64.as_ref()?).unwrap())
+    }
+}
+
+pub fn path(file: &str) -> PathBuf {
+    PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(file)
+}
+
+pub fn gunzip(bytes: &[u8]) -> Vec<u8> {
+    let mut plain = Vec::new();
+    flate2::read::GzDecoder::new(bytes).read_to_end(&mut plain).unwrap();
+    plain
+}
+
+pub fn text(file: &str) -> String {
+    String::from_utf8(gunzip(&std::fs::read(path(&format!("{file}.gz"))).unwrap())).unwrap()
+}
+
+/// The names of the fixtures whose file name ends so.
+pub fn names(ending: &str) -> Vec<String> {
+    let files =
+        std::fs::read_dir(path("")).unwrap().map(|file| file.unwrap().file_name().into_string().unwrap());
+    let mut names: Vec<_> = files.filter_map(|file| Some(file.strip_suffix(ending)?.to_owned())).collect();
+    names.sort();
+    assert!(!names.is_empty());
+    names
+}
+
+pub fn capture(name: &str) -> Vec<Recorded> {
+    text(&format!("{name}.requests.jsonl")).lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+}
+
+pub fn truth(name: &str) -> Value {
+    serde_json::from_slice(&std::fs::read(path(&format!("{name}.truth.json"))).unwrap()).unwrap()
+}
+
+pub fn key_values(attributes: &Value) -> Value {
+    let typed = |value: &Value| match value {
+        Value::Bool(_) => json!({"boolValue": value}),
+        Value::Number(_) => json!({"intValue": value}),
+        Value::String(_) => json!({"stringValue": value}),
+        _ => json!({"stringValue": value.to_string()}),
+    };
+    attributes
+        .as_object()
+        .unwrap()
+        .iter()
+        .map(|(key, value)| json!({"key": key, "value": typed(value)}))
+        .collect()
+}
+
+/// A log record of session `s`, unless `attributes` say otherwise, at `ms` after [`START_MS`].
+pub fn event(ms: u64, name: &str, attributes: Value) -> Value {
+    let mut all = json!({
+        "session.id": "s", "event.name": format!("gemini_cli.{name}"), "interactive": true,
+        "prompt_id": "s########0", "model": "gemini-2.5-pro", "role": "main",
+    });
+    all.as_object_mut().unwrap().extend(attributes.as_object().unwrap().clone());
+    json!({"timeUnixNano": ((START_MS + ms) * 1_000_000).to_string(), "attributes": key_values(&all)})
+}
+
+/// The response to a request 100 ms earlier.
+pub fn response(ms: u64, part: Value, mut attributes: Value) -> Value {
+    attributes["response_text"] = json!([{"candidates": [{"content": {"parts": [part]}}]}]);
+    attributes["duration_ms"] = json!(100);
+    attributes.as_object_mut().unwrap().entry("input_token_count").or_insert(json!(1000));
+    event(ms, "api_response", attributes)
+}
+
+/// A prompt and its answer.
+pub fn turn(ms: u64, attributes: Value) -> Vec<Value> {
+    let answer = response(ms + 110, json!({"text": "Done."}), attributes.clone());
+    vec![event(ms, "user_prompt", attributes.clone()), event(ms + 10, "api_request", attributes), answer]
+}
+
+pub fn logs_from(resource: &Value, records: &[Value]) -> String {
+    let resource = json!({"attributes": key_values(resource)});
+    json!({"resourceLogs": [{"resource": resource, "scopeLogs": [{"logRecords": records}]}]}).to_string()
+}
+
+pub fn gemini_logs(records: &[Value]) -> String {
+    logs_from(&json!({"service.name": "gemini-cli"}), records)
+}
+
+/// A request from another program, with one record for each text.
+pub fn other_logs(texts: &[&str]) -> String {
+    let records: Vec<_> = texts.iter().map(|text| json!({"body": {"stringValue": text}})).collect();
+    logs_from(&json!({"service.name": "other"}), &records)
+}
