@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::path::PathBuf;
 
-use anyhow::{Result, anyhow};
+use anyhow::{Result, anyhow, ensure};
 
 pub use file::default_file;
 pub use settings::{SPECS, Settings, TracePer};
@@ -124,7 +124,13 @@ impl Config {
             };
             data_dir.text = folder.to_string_lossy().into_owned();
         }
-        Ok(Self { settings: Settings::parse(&given)?, given, file: path, env })
+        let settings = Settings::parse(&given)?;
+        ensure!(
+            settings.host.is_loopback() || settings.auth_token.is_some(),
+            "{} is not a loopback address, so others could read your prompts; set {PREFIX}AUTH_TOKEN",
+            settings.host
+        );
+        Ok(Self { settings, given, file: path, env })
     }
 
     pub fn origin(&self, name: &str) -> &Origin {

@@ -96,10 +96,11 @@ messages! {
     ANY_VALUE {
         1 "stringValue": Text, 2 "boolValue": Bool, 3 "intValue": Int64, 4 "doubleValue": Double,
         5 "arrayValue": (&ARRAY), 6 "kvlistValue": (&KEY_VALUE_LIST), 7 "bytesValue": Binary,
+        8 "stringValueStrindex": Uint32,
     }
     ARRAY { 1 "values": [(&ANY_VALUE)] }
     KEY_VALUE_LIST { 1 "values": [(&KEY_VALUE)] }
-    KEY_VALUE { 1 "key": Name, 2 "value": (&ANY_VALUE) }
+    KEY_VALUE { 1 "key": Name, 2 "value": (&ANY_VALUE), 3 "keyStrindex": Uint32 }
     RESOURCE {
         1 "attributes": [(&KEY_VALUE)], 2 "droppedAttributesCount": Uint32,
         3 "entityRefs": [(&ENTITY)],

@@ -140,6 +140,7 @@ impl Pipeline {
     }
 
     pub fn ingest(&mut self, requests: &[Request], feed: Feed, now: Now) -> store::Result<()> {
+        self.store.make_room(requests.iter().map(|request| request.body.len()).sum())?;
         self.step(now, |step| requests.iter().try_for_each(|request| step.ingest(request, feed)))?;
         // The request is safe. If this fails, the next tick tries again.
         self.enforce_session_cap(now).ok();
@@ -152,6 +153,7 @@ impl Pipeline {
 
     /// Queues a request as it is, for one destination or for all.
     pub fn relay(&mut self, request: &Request, only: Option<&str>, now: Now) -> store::Result<()> {
+        self.store.make_room(request.body.len())?;
         self.step(now, |step| step.enqueue(request.signal, &request.body, only))
     }
 

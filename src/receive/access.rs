@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 use std::sync::Arc;
 
-use anyhow::{anyhow, ensure};
+use anyhow::anyhow;
 use axum::Form;
 use axum::extract::{Request, State};
 use axum::middleware::Next;
@@ -38,11 +38,6 @@ impl Access {
     pub fn new(settings: &Settings) -> anyhow::Result<Self> {
         let (is_local, token) =
             (settings.host.is_loopback(), settings.auth_token.as_ref().map(|token| token.0.clone()));
-        ensure!(
-            is_local || token.is_some(),
-            "{} is not a loopback address, so others could read your prompts; set GEMINI_OTEL_INTERCEPTOR_AUTH_TOKEN",
-            settings.host
-        );
         let own_name = (!is_local).then(process::host_name);
         let names =
             LOCAL_NAMES.into_iter().chain(settings.allowed_hosts.iter().chain(&own_name).map(String::as_str));

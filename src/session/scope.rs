@@ -130,8 +130,12 @@ impl Trace {
             [work.start, work.end] = fitted;
         }
         for outer in lineage {
-            self.scopes[outer].cover(work.start, work.end);
-            self.scopes[outer].totals.add(&work);
+            let outer = &mut self.scopes[outer];
+            outer.cover(work.start, work.end);
+            // A turn that is a trace of its own is not counted again in the session's.
+            if work.anchor.trace == outer.anchor.trace {
+                outer.totals.add(&work);
+            }
         }
         let (scope, anchor) = (&self.scopes[index], work.anchor);
         work.turn = work.turn.or(scope.turn);

@@ -8,6 +8,7 @@
 pub mod history;
 pub mod outbox;
 pub mod queries;
+mod room;
 pub mod sessions;
 
 use std::fs::{self, DirBuilder, File, Permissions, TryLockError};
@@ -34,6 +35,8 @@ pub enum Error {
     Newer(PathBuf, usize),
     #[error("cannot use the data folder {0}: {1}; mend its permissions, or set data_dir")]
     Folder(PathBuf, std::io::Error),
+    #[error("the disk has no room left for {0}; free some space, or lower backlog_max_mb and history_max_mb")]
+    Full(PathBuf),
     #[error("the store is damaged")]
     Damaged,
     #[error("the store failed: {0}; check the free space and the permissions of the data folder")]
@@ -59,7 +62,7 @@ pub struct Store {
     path: PathBuf,
     /// Why the latest write failed, if it did.
     pub trouble: Option<String>,
-    _lock: File,
+    lock: File,
 }
 
 /// Running totals that would take a scan to read. They are rolled back with the transaction.
@@ -89,7 +92,7 @@ impl Store {
             Err(Error::Damaged) => start_afresh(&path),
             other => other,
         }?;
-        Ok(Self { db, sizes, path, trouble: None, _lock: lock })
+        Ok(Self { db, sizes, path, trouble: None, lock })
     }
 
     pub fn write<T>(&mut self, work: impl FnOnce(&mut Txn<'_>) -> Result<T>) -> Result<T> {
@@ -110,12 +113,16 @@ impl Store {
         result
     }
 
-    fn recover(&mut self, error: &Error) {
-        // SQLite may have rolled back already. A checkpoint lets the log's space be used again.
-        self.db.execute_batch("ROLLBACK").ok();
+    fn report(&mut self, error: &Error) {
         if self.trouble.replace(error.to_string()).is_none() {
             error!("{error}");
         }
+    }
+
+    fn recover(&mut self, error: &Error) {
+        // SQLite may have rolled back already. A checkpoint lets the log's space be used again.
+        self.db.execute_batch("ROLLBACK").ok();
+        self.report(error);
         if !matches!(error, Error::Damaged) {
             self.db.execute_batch("PRAGMA wal_checkpoint(PASSIVE)").ok();
         } else if let Ok(placeholder) = Connection::open_in_memory() {

@@ -189,9 +189,13 @@ fn tls_works_with_a_private_authority_and_a_client_certificate() {
         [(); 3].map(|()| rcgen::generate_simple_self_signed(["127.0.0.1".to_owned()]).unwrap());
     let mut trusted = rustls::RootCertStore::empty();
     trusted.add(client.cert.der().clone()).unwrap();
-    let verifier = rustls::server::WebPkiClientVerifier::builder_with_provider(trusted.into(), ring.clone()).build().unwrap();
+    let verifier = rustls::server::WebPkiClientVerifier::builder_with_provider(trusted.into(), ring.clone())
+        .build()
+        .unwrap();
     let key = server.signing_key.serialize_der().try_into().unwrap();
-    let mut tls = rustls::ServerConfig::builder_with_provider(ring).with_safe_default_protocol_versions().unwrap()
+    let mut tls = rustls::ServerConfig::builder_with_provider(ring)
+        .with_safe_default_protocol_versions()
+        .unwrap()
         .with_client_cert_verifier(verifier)
         .with_single_cert(vec![server.cert.der().clone()], key)
         .unwrap();

@@ -30,7 +30,7 @@ function replace(id, fresh) {
   region.replaceChildren(...fresh.childNodes);
   for (const details of unfolded) document.getElementById(details)?.setAttribute('open', '');
   const again = focused && document.getElementById(focused.id);
-  (again?.querySelector(':scope > summary') ?? again)?.focus({ preventScroll: true });
+  (again instanceof HTMLDetailsElement ? again.querySelector('summary') : again)?.focus({ preventScroll: true });
 }
 
 /** @param {HTMLElement} page */

@@ -1,0 +1,25 @@
+//! The release binary from outside, on Linux. `docs/performance.md` has the commands and the figures.
+
+mod load;
+mod meter;
+mod pages;
+#[allow(dead_code, reason = "the tests use the rest")]
+#[path = "../../tests/daemon/rig/mod.rs"]
+mod rig;
+#[path = "../../tests/support/mod.rs"]
+mod support;
+
+fn main() {
+    let words: Vec<String> = std::env::args().skip(1).filter(|word| word != "--bench").collect();
+    match words.split_first().map(|(part, peers)| (part.as_str(), peers)) {
+        Some(("load", peers)) => load::beside(peers),
+        Some(("scale", [])) => load::scale(),
+        Some(("pages", [])) => pages::run(),
+        None => {
+            load::beside(&[]);
+            load::scale();
+            pages::run();
+        }
+        Some(_) => panic!("usage: cargo bench --bench daemon -- [load [PEER_COMMAND...] | scale | pages]"),
+    }
+}

@@ -1,0 +1,92 @@
+//! What a process uses, and a collector that only takes.
+
+use std::convert::Infallible;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use http_body_util::{BodyExt, Empty};
+use hyper::body::{Bytes, Incoming};
+use hyper::server::conn::http1;
+use hyper::service::service_fn;
+use hyper_util::rt::TokioIo;
+use parking_lot::Mutex;
+
+use crate::rig::{Daemon, free_port};
+
+fn read(daemon: &Daemon, file: &str) -> String {
+    std::fs::read_to_string(format!("/proc/{}/{file}", daemon.pid().as_raw_nonzero())).unwrap()
+}
+
+fn status(daemon: &Daemon, field: &str) -> f64 {
+    let status = read(daemon, "status");
+    let line = status.lines().find_map(|line| line.strip_prefix(field)?.strip_prefix(':')).unwrap();
+    line.split_whitespace().next().unwrap().parse().unwrap()
+}
+
+/// User and system time, which the kernel gives in hundredths of a second.
+pub fn cpu_ms(daemon: &Daemon) -> f64 {
+    let stat = read(daemon, "stat");
+    let fields = stat.rsplit_once(')').unwrap().1.split_whitespace();
+    fields.skip(11).take(2).map(|ticks| ticks.parse::<f64>().unwrap() * 10.0).sum()
+}
+
+pub fn resident_mb(daemon: &Daemon) -> f64 {
+    status(daemon, "VmRSS") / 1024.0
+}
+
+pub fn peak_mb(daemon: &Daemon) -> f64 {
+    status(daemon, "VmHWM") / 1024.0
+}
+
+pub fn wake_ups(daemon: &Daemon) -> f64 {
+    status(daemon, "voluntary_ctxt_switches")
+}
+
+pub fn ms(work: impl FnOnce()) -> f64 {
+    let start = Instant::now();
+    work();
+    start.elapsed().as_secs_f64() * 1000.0
+}
+
+pub fn percentile(mut values: Vec<f64>, percent: usize) -> f64 {
+    values.sort_by(f64::total_cmp);
+    values[(values.len() - 1) * percent / 100]
+}
+
+pub struct Sink {
+    pub url: String,
+    heard: Arc<Mutex<Instant>>,
+}
+
+impl Sink {
+    pub fn start() -> Self {
+        let (port, heard) = (free_port(), Arc::new(Mutex::new(Instant::now())));
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+        let listener = runtime.block_on(tokio::net::TcpListener::bind(("127.0.0.1", port))).unwrap();
+        let sink = Self { url: format!("http://127.0.0.1:{port}"), heard: heard.clone() };
+        let take = move |request: http::Request<Incoming>| {
+            *heard.lock() = Instant::now();
+            async move {
+                request.into_body().collect().await.ok();
+                Ok::<_, Infallible>(http::Response::new(Empty::<Bytes>::new()))
+            }
+        };
+        std::thread::spawn(move || {
+            runtime.block_on(async {
+                while let Ok((stream, _)) = listener.accept().await {
+                    stream.set_nodelay(true).unwrap();
+                    let service = service_fn(take.clone());
+                    tokio::spawn(http1::Builder::new().serve_connection(TokioIo::new(stream), service));
+                }
+            })
+        });
+        sink
+    }
+
+    pub fn wait_for_quiet(&self) {
+        *self.heard.lock() = Instant::now();
+        while self.heard.lock().elapsed() < Duration::from_millis(1200) {
+            std::thread::sleep(Duration::from_millis(50));
+        }
+    }
+}

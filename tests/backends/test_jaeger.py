@@ -1,0 +1,55 @@
+import pytest
+from rig import CACHE, Lab, Server, call, free_port, play, until
+
+LLM = ("generate_content gemini-2.5-pro", [])
+SUBAGENTS_TREE = ("invoke_workflow gemini-cli", [("invoke_agent gemini-cli", sorted([
+    LLM,
+    LLM,
+    ("execute_tool invoke_agent", [("invoke_agent generalist", sorted([LLM, LLM, ("execute_tool read_file", []), ("execute_tool complete_task", [])]))]),
+    ("execute_tool invoke_agent", [("invoke_agent generalist", sorted([LLM, LLM, LLM, ("execute_tool read_file", []), ("execute_tool run_shell_command", []), ("execute_tool complete_task", [])]))]),
+]))])
+
+
+def start_jaeger(lab: Lab) -> tuple[Server, str]:
+    query = f"127.0.0.1:{free_port()}"
+    extensions = {
+        "jaeger_storage": {"backends": {"store": {"memory": {"max_traces": 100}}}},
+        "jaeger_query": {"storage": {"traces": "store"}, "http": {"endpoint": query}, "grpc": {"endpoint": f"127.0.0.1:{free_port()}"}},
+    }
+    exporters = {"jaeger_storage_exporter": {"trace_storage": "store"}}
+    return Server(*lab.otlp_server(CACHE / "jaeger/jaeger", exporters, ["traces"], extensions)), f"http://{query}"
+
+
+def traces_in(query: str) -> list[dict]:
+    return until("traces", lambda: call(f"{query}/api/traces?service=gemini-cli&start=1&end=4000000000000000")["data"])
+
+
+def children(spans: list[dict], parent: str | None) -> list:
+    def parent_of(span: dict) -> str | None:
+        return next((link["spanID"] for link in span["references"] if link["refType"] == "CHILD_OF"), None)
+
+    return sorted((span["operationName"], children(spans, span["spanID"])) for span in spans if parent_of(span) == parent)
+
+
+def warnings(traces: list[dict]) -> list[str]:
+    return [warning for trace in traces for item in [trace, *trace["spans"]] for warning in item["warnings"] or []]
+
+
+@pytest.mark.parametrize("protocol", ["http/protobuf", "http/json", "grpc"])
+def test_one_trace_with_the_right_tree_and_no_noise(lab: Lab, protocol: str) -> None:
+    jaeger, query = start_jaeger(lab)
+    daemon = lab.daemon(f"--forward-base={jaeger.url_for(protocol)}", f"--forward-protocol={protocol}", "--debug")
+    play("subagents", daemon.url)
+    daemon.settle()
+    [trace] = traces_in(query)
+    assert children(trace["spans"], None) == [SUBAGENTS_TREE]
+
+    for name in ["chat", "retry", "killed", "resume"]:
+        play(name, daemon.url)
+    lanes, log = daemon.settle(), daemon.log()
+    assert sum(len(trace["spans"]) for trace in traces_in(query)) == lanes["traces"]["delivered"]
+    assert warnings(traces_in(query)) == []
+    assert "WARN" not in log and "ERROR" not in log
+    for signal in ["logs", "metrics"]:
+        assert list(lanes[signal]["dropped"]) == ["unsupported"]
+        assert (log.count(f"takes no {signal}"), log.count(f"bytes of {signal}")) == (1, 1)

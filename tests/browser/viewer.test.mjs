@@ -1,0 +1,117 @@
+import assert from 'node:assert/strict';
+import { after, before, test } from 'node:test';
+import { launch, startDaemon } from './rig.mjs';
+
+let browser;
+before(async () => { browser = await launch(); });
+after(() => browser.close());
+
+/** A test fails on any script error, refused resource, dialog or request to another site. */
+function viewerTest(name, steps, { flags = [], ...options } = {}) {
+  test(name, async (t) => {
+    const [daemon, page, faults] = [await startDaemon(...flags), await browser.newPage(options), []];
+    t.after(() => page.close().then(daemon.stop));
+    page.on('pageerror', (error) => faults.push(error.message));
+    page.on('dialog', (dialog) => faults.push(dialog.message()));
+    page.on('console', (message) => /Content Security Policy/.test(message.text()) && faults.push(message.text()));
+    page.on('request', (request) => request.url().startsWith(daemon.url) || faults.push(request.url()));
+    await steps(page, daemon);
+    assert.deepEqual(faults, []);
+  });
+}
+
+const answer = (part) => ({ duration_ms: 1, input_token_count: 1000, response_text: [{ candidates: [{ content: { parts: [part] } }] }] });
+
+viewerTest('the empty list says how to start, and fills without a reload', async (page, daemon) => {
+  await page.goto(daemon.url);
+  assert.match(await page.textContent('#sessions'), /setup[^]*otlpEndpoint[^]*import --example/);
+  daemon.run('import', '--example');
+  await page.waitForSelector('.sessions tbody tr');
+  assert.equal(await page.locator('.chart').count(), 2);
+});
+
+viewerTest('the list is newest first, and can be searched and filtered', async (page, daemon) => {
+  for (const name of ['subagents', 'fatal']) await daemon.load(name);
+  await daemon.log('user_prompt', { prompt: 'Going on now' });
+  const prompts = () => page.locator('.prompt a').allTextContents();
+  const search = async () => { await page.click('form button'); await page.waitForURL(/q=/); };
+  await page.goto(daemon.url);
+  assert.equal((await prompts()).length, 3);
+  assert.match(await page.textContent('tbody tr:first-child'), /live\s+Going on now/);
+  await page.fill('[name=q]', 'REVIEW notes');
+  await search();
+  assert.deepEqual(await prompts(), ['Review notes and code']);
+  await page.goto(daemon.url);
+  await page.check('[name=errors]');
+  await search();
+  assert.deepEqual(await prompts(), ['Read the notes']);
+});
+
+viewerTest('the waterfall nests subagents, and each span has an address', async (page, daemon) => {
+  await page.goto(`${daemon.url}/sessions/${await daemon.load('subagents')}`);
+  const count = (kind) => page.locator(`a.row.${kind}`).count();
+  assert.deepEqual(await Promise.all(['turn', 'subagent', 'llm'].map(count)), [1, 2, 7]);
+  const shell = page.locator('a.row.tool', { hasText: 'sleep 2' });
+  const [bar, around] = [await shell.locator('rect').boundingBox(), await page.locator('a.row.turn rect').boundingBox()];
+  assert.ok(bar.x > around.x && bar.x + bar.width < around.x + around.width && bar.width > around.width / 4);
+  await shell.click();
+  await page.waitForSelector('#detail h2:has-text("run_shell_command")');
+  await page.reload();
+  assert.match(await page.textContent('[aria-current]'), /sleep 2/);
+  await page.keyboard.press('ArrowUp');
+  await page.waitForSelector('#detail h2:has-text("gemini-2.5-pro")');
+  assert.match(await page.getAttribute('#backend', 'href'), /^http:\/\/localhost:16686\/trace\/[0-9a-f]{32}$/);
+}, { flags: ['--trace-link', 'http://localhost:16686/trace/{trace_id}'] });
+
+viewerTest('a narrow page shows failures and folded waits, and does not scroll sideways', async (page, daemon) => {
+  const session = await daemon.load('chat');
+  for (const path of ['/', `/sessions/${session}`]) {
+    await page.goto(daemon.url + path);
+    assert.equal(await page.evaluate(() => document.documentElement.scrollWidth), 400);
+  }
+  assert.match(await page.textContent('.legend'), /folded/);
+  await page.click('a.row.tool.failed');
+  await page.waitForSelector('#detail .error');
+}, { viewport: { width: 400, height: 800 }, colorScheme: 'dark' });
+
+viewerTest('running work appears without a reload, and the selection stays', async (page, daemon) => {
+  await daemon.log('user_prompt', { prompt: 'Run the tests' });
+  await page.goto(`${daemon.url}/sessions/live`);
+  await page.evaluate(() => { window.wasNotReloaded = true; });
+  await page.click('a.row.turn.running');
+  await page.waitForSelector('#detail pre:has-text("Run the tests")');
+  await page.click('#attributes summary');
+  await daemon.log('api_request');
+  await page.waitForSelector('a.row.llm.running');
+  await daemon.log('api_response', answer({ functionCall: { name: 'run_shell_command', args: { command: 'make test' } } }));
+  await page.waitForSelector('a.row.tool.running:has-text("make test")');
+  assert.match(await page.textContent('[aria-current]'), /Run the tests/);
+  assert.ok(await page.evaluate(() => window.wasNotReloaded && document.getElementById('attributes').open));
+});
+
+viewerTest('markup in a prompt, a tool name and a folder stays text', async (page, daemon) => {
+  const [prompt, tool, folder] = [1, 2, 3].map((number) => `"><img class=planted src=x onerror=alert(${number})>`);
+  await page.goto(daemon.url);
+  await daemon.log('user_prompt', { prompt });
+  await daemon.log('api_request');
+  await daemon.log('api_response', answer({ functionCall: { name: tool, args: { command: tool } } }));
+  await fetch(`${daemon.url}/notify`, { method: 'POST', body: JSON.stringify({ type: 'after-agent', sessionId: 'live', cwd: `/home/${folder}` }) });
+  const shows = async (region, ...texts) => {
+    for (const text of texts) await page.locator(region).getByText(text).first().waitFor();
+    assert.equal(await page.locator('.planted').count(), 0);
+  };
+  await shows('#sessions', prompt, folder);
+  await page.click('.prompt a');
+  await shows('#overview', prompt, folder);
+  await page.click('a.row.tool');
+  await shows('#detail h2', tool);
+  await page.goto(`${daemon.url}/?q=${encodeURIComponent(prompt)}`);
+  await shows('#sessions', prompt);
+});
+
+viewerTest('a browser gets in with the token', async (page, daemon) => {
+  await page.goto(daemon.url);
+  await page.fill('[type=password]', 'open-sesame');
+  await page.keyboard.press('Enter');
+  await page.waitForSelector('text=No sessions yet');
+}, { flags: ['--auth-token', 'open-sesame'] });

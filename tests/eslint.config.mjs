@@ -1,0 +1,8 @@
+import js from '@eslint/js';
+import globals from 'globals';
+
+export default [
+  js.configs.recommended,
+  { files: ['**/*.mjs'], languageOptions: { globals: globals.node } },
+  { files: ['src/**/*.js', 'tests/browser/*.mjs'], languageOptions: { globals: globals.browser } },
+];
