@@ -47,7 +47,7 @@ impl Delivery {
             .settings
             .shown()
             .into_iter()
-            .filter(|(name, _)| is_asked_for(name) && *name != "debug");
+            .filter(|(name, _)| is_asked_for(name) && !matches!(*name, "host" | "port" | "debug"));
         if let Ok(Some(before)) = client.status().await
             && asked.all(|(name, value)| before.settings.get(name) == Some(&value))
         {

@@ -122,8 +122,8 @@ fn fits(field: &schema::Field, value: Value<'_>) -> bool {
     match (field.kind, value) {
         (Id(length), Value::Bytes(id)) => id.is_empty() || id.len() == length,
         (Uint64, Value::Bytes(mut packed)) => {
-            while wire::take_varint(&mut packed).is_some() {}
-            packed.is_empty()
+            let next = || (!packed.is_empty()).then(|| wire::take_varint(&mut packed));
+            std::iter::from_fn(next).all(|number| number.is_some())
         }
         (_, Value::Bytes(packed)) if field.is_packed() => packed.len().is_multiple_of(8),
         (Binary, Value::Bytes(_))

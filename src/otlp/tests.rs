@@ -75,9 +75,10 @@ fn every_field_has_the_tag_and_type_of_the_generated_code() {
         let request = protobuf(&json.to_string());
         let again = serde_json::from_slice::<Value>(&to_json(signal, &generated(&request)).unwrap()).unwrap();
         assert_eq!(again, json);
-        // The generated JSON reader drops some valid metrics without a word.
+        // The generated JSON reader drops these without a word.
         assert!(
             signal == Signal::Metrics
+                || json.to_string().contains("stringValueStrindex")
                 || generated(&request) == generated_from_json(signal, json.to_string().as_bytes())
         );
     }

@@ -61,7 +61,9 @@ def play(name: str, url: str) -> None:
 
 
 def records(requests: list[dict], signal: str) -> list[dict]:
-    kind, field = {"traces": ("Spans", "spans"), "logs": ("Logs", "logRecords"), "metrics": ("Metrics", "metrics")}[signal]
+    kind, field = {"traces": ("Spans", "spans"), "logs": ("Logs", "logRecords"), "metrics": ("Metrics", "metrics")}[
+        signal
+    ]
     groups = (group for request in requests for group in request.get(f"resource{kind}", []))
     return [record for group in groups for scope in group[f"scope{kind}"] for record in scope[field]]
 
@@ -110,7 +112,9 @@ class Lab(ExitStack):
         super().__init__()
         self.folders = (folder / str(number) for number in itertools.count())
 
-    def start(self, command: Sequence[Any], port: int, config: Any = None, **env: Any) -> tuple[subprocess.Popen, Path, str]:
+    def start(
+        self, command: Sequence[Any], port: int, config: Any = None, **env: Any
+    ) -> tuple[subprocess.Popen, Path, str]:
         folder = next(self.folders)
         folder.mkdir()
         (folder / "config.yaml").write_text(json.dumps(config))
@@ -136,11 +140,15 @@ class Lab(ExitStack):
         exporters = exporters or {"file": {"path": "out.jsonl"}}
         return Collector(*self.otlp_server(OTELCOL, exporters, SIGNALS, {}))
 
-    def otlp_server(self, program: Path, exporters: dict, signals: Sequence[str], extensions: dict) -> tuple[subprocess.Popen, Path, str, str]:
+    def otlp_server(
+        self, program: Path, exporters: dict, signals: Sequence[str], extensions: dict
+    ) -> tuple[subprocess.Popen, Path, str, str]:
         ports = {"grpc": free_port(), "http": free_port()}
         config = {
             "extensions": extensions,
-            "receivers": {"otlp": {"protocols": {name: {"endpoint": f"127.0.0.1:{port}"} for name, port in ports.items()}}},
+            "receivers": {
+                "otlp": {"protocols": {name: {"endpoint": f"127.0.0.1:{port}"} for name, port in ports.items()}}
+            },
             "exporters": exporters,
             "service": {
                 "extensions": list(extensions),

@@ -1,20 +1,59 @@
 import pytest
 from rig import CACHE, Lab, Server, call, free_port, play, until
 
-LLM = ("generate_content gemini-2.5-pro", [])
-SUBAGENTS_TREE = ("invoke_workflow gemini-cli", [("invoke_agent gemini-cli", sorted([
-    LLM,
-    LLM,
-    ("execute_tool invoke_agent", [("invoke_agent generalist", sorted([LLM, LLM, ("execute_tool read_file", []), ("execute_tool complete_task", [])]))]),
-    ("execute_tool invoke_agent", [("invoke_agent generalist", sorted([LLM, LLM, LLM, ("execute_tool read_file", []), ("execute_tool run_shell_command", []), ("execute_tool complete_task", [])]))]),
-]))])
+LLM: tuple[str, list] = ("generate_content gemini-2.5-pro", [])
+SUBAGENTS_TREE = (
+    "invoke_workflow gemini-cli",
+    [
+        (
+            "invoke_agent gemini-cli",
+            sorted(
+                [
+                    LLM,
+                    LLM,
+                    (
+                        "execute_tool invoke_agent",
+                        [
+                            (
+                                "invoke_agent generalist",
+                                sorted([LLM, LLM, ("execute_tool read_file", []), ("execute_tool complete_task", [])]),
+                            )
+                        ],
+                    ),
+                    (
+                        "execute_tool invoke_agent",
+                        [
+                            (
+                                "invoke_agent generalist",
+                                sorted(
+                                    [
+                                        LLM,
+                                        LLM,
+                                        LLM,
+                                        ("execute_tool read_file", []),
+                                        ("execute_tool run_shell_command", []),
+                                        ("execute_tool complete_task", []),
+                                    ]
+                                ),
+                            )
+                        ],
+                    ),
+                ]
+            ),
+        )
+    ],
+)
 
 
 def start_jaeger(lab: Lab) -> tuple[Server, str]:
     query = f"127.0.0.1:{free_port()}"
     extensions = {
         "jaeger_storage": {"backends": {"store": {"memory": {"max_traces": 100}}}},
-        "jaeger_query": {"storage": {"traces": "store"}, "http": {"endpoint": query}, "grpc": {"endpoint": f"127.0.0.1:{free_port()}"}},
+        "jaeger_query": {
+            "storage": {"traces": "store"},
+            "http": {"endpoint": query},
+            "grpc": {"endpoint": f"127.0.0.1:{free_port()}"},
+        },
     }
     exporters = {"jaeger_storage_exporter": {"trace_storage": "store"}}
     return Server(*lab.otlp_server(CACHE / "jaeger/jaeger", exporters, ["traces"], extensions)), f"http://{query}"
@@ -28,7 +67,9 @@ def children(spans: list[dict], parent: str | None) -> list:
     def parent_of(span: dict) -> str | None:
         return next((link["spanID"] for link in span["references"] if link["refType"] == "CHILD_OF"), None)
 
-    return sorted((span["operationName"], children(spans, span["spanID"])) for span in spans if parent_of(span) == parent)
+    return sorted(
+        (span["operationName"], children(spans, span["spanID"])) for span in spans if parent_of(span) == parent
+    )
 
 
 def warnings(traces: list[dict]) -> list[str]:

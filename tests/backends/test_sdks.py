@@ -9,7 +9,7 @@ import pytest
 from rig import SIGNALS, Lab, records
 
 HERE = Path(__file__).parent
-SENDERS = {
+SENDERS: dict[str, list[str | Path]] = {
     "python http": [sys.executable, HERE / "send.py", "http"],
     "python grpc": [sys.executable, HERE / "send.py", "grpc"],
     "javascript json": ["node", HERE / "send.mjs"],

@@ -23,6 +23,7 @@ export async function startDaemon(...flags) {
   const env = { HOME: home, GEMINI_OTEL_INTERCEPTOR_FORWARD_BASE: 'none' };
   const child = spawn(PROGRAM, ['--port', '0', ...flags], { env, stdio: ['ignore', 'pipe', 'ignore'] });
   const exited = once(child, 'exit');
+  process.on('exit', () => child.kill());
   const [greeting] = await once(createInterface({ input: child.stdout }), 'line');
   const url = greeting.match(/http:\S+/)[0];
   const run = (...words) => execFileSync(PROGRAM, [...words, '--port', new URL(url).port], { env });

@@ -1,0 +1,73 @@
+import json
+from collections import Counter
+
+import pytest
+from rig import CACHE, PROJECT, Lab, call, free_port, play, truth, until
+
+SESSIONS = """{ projects { edges { node { sessions { edges { node {
+  sessionId numTraces firstInput { value } lastOutput { value }
+  tokenUsage { prompt completion } costSummary { total { cost } }
+  traces { edges { node { spans(first: 100) { edges { node { spanKind input { value } output { value } } } } } } }
+} } } } } } }"""
+
+
+def start_phoenix(lab: Lab) -> str:
+    port = free_port()
+    settings = {
+        "HOST": "127.0.0.1",
+        "PORT": port,
+        "GRPC_PORT": free_port(),
+        "TELEMETRY_ENABLED": "false",
+        "ALLOW_EXTERNAL_RESOURCES": "false",
+    }
+    env = {f"PHOENIX_{name}": value for name, value in settings.items()}
+    return lab.start([CACHE / "python/bin/phoenix", "serve"], port, None, **env)[2]
+
+
+def nodes(connection: dict) -> list[dict]:
+    return [edge["node"] for edge in connection["edges"]]
+
+
+def spans_of(session: dict) -> list[dict]:
+    return [span for trace in nodes(session["traces"]) for span in nodes(trace["spans"])]
+
+
+def sessions_in(phoenix: str, spans: int) -> dict[str, dict]:
+    """Phoenix stores spans in the background, so this waits for all of them."""
+
+    def complete() -> dict[str, dict]:
+        projects = nodes(call(f"{phoenix}/graphql", json.dumps({"query": SESSIONS}))["data"]["projects"])
+        sessions = {session["sessionId"]: session for project in projects for session in nodes(project["sessions"])}
+        is_priced = all(session["costSummary"]["total"]["cost"] for session in sessions.values())
+        return sessions if is_priced and sum(len(spans_of(session)) for session in sessions.values()) == spans else {}
+
+    return until("every span", complete)
+
+
+@pytest.mark.parametrize(
+    "flags", [[], [f"--config={PROJECT}/examples/phoenix/config.toml"]], ids=["defaults", "example"]
+)
+def test_it_reads_kinds_sessions_text_tokens_and_cost(lab: Lab, flags: list[str]) -> None:
+    phoenix = start_phoenix(lab)
+    daemon = lab.daemon(*flags, f"--forward-base={phoenix}", "--destinations=")
+    for name in ["subagents", "mention"]:
+        play(name, daemon.url)
+    lanes = daemon.settle()
+    assert [list(lane["dropped"]) for lane in lanes.values()] == [[], ["unsupported"], ["unsupported"]]
+    sessions = sessions_in(phoenix, lanes["traces"]["delivered"])
+
+    for name, last_answer in [("subagents", "Both reviews are in."), ("mention", "It sets a date.")]:
+        turns, tokens = truth(name)["turns"], [call["tokens"] for call in truth(name)["calls"]]
+        [ours] = [session for session in daemon.sessions() if session["first_prompt"] == turns[0]["prompt"]]
+        session = sessions[ours["id"]]
+        assert session["numTraces"] == (len(turns) if flags else 1)
+        assert (session["firstInput"], session["lastOutput"]) == ({"value": turns[0]["prompt"]}, {"value": last_answer})
+        assert session["tokenUsage"] == {
+            "prompt": sum(count["input"] for count in tokens),
+            "completion": sum(count["output"] + count["thoughts"] for count in tokens),
+        }
+        assert session["costSummary"]["total"]["cost"] == pytest.approx(ours["cost_usd"])
+        kinds = Counter(span["spanKind"] for span in spans_of(session))
+        assert kinds["llm"] == len(tokens) and kinds["tool"] >= len(truth(name)["tools"]) and "unknown" not in kinds
+        assert kinds["agent"] == len(turns) + len({call["agent"] for call in truth(name)["calls"]} - {None})
+        assert all(span["input"] and span["output"] for span in spans_of(session) if span["spanKind"] == "llm")
