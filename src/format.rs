@@ -1,5 +1,6 @@
 //! Numbers and text as people read them, in logs, the terminal and the viewer.
 
+use crate::clock;
 use crate::privacy::cut;
 use crate::session::event::Nanos;
 
@@ -12,6 +13,11 @@ pub fn duration(nanos: Nanos) -> String {
             seconds => format!("{}h {:02}m", seconds / 3600, seconds / 60 % 60),
         },
     }
+}
+
+/// In local time.
+pub fn minute(time: jiff::Timestamp) -> String {
+    clock::local(clock::since_epoch(time)).strftime("%F %R").to_string()
 }
 
 pub fn count(count: u64) -> String {

@@ -121,7 +121,7 @@ impl Sessions {
         let row = |session: &Summary| {
             [
                 format::short_id(&session.id) + if session.live { " live" } else { "" },
-                session.started_at(),
+                session.last_active(),
                 line(session.project_name(), 24),
                 session.turns.to_string(),
                 session.duration(),
@@ -132,7 +132,17 @@ impl Sessions {
             ]
         };
         table(
-            ["ID", "STARTED", "PROJECT", ">TURNS", ">TIME", ">TOKENS", ">COST", ">ERRORS", "FIRST PROMPT"],
+            [
+                "ID",
+                "LAST ACTIVE",
+                "PROJECT",
+                ">TURNS",
+                ">TIME",
+                ">TOKENS",
+                ">COST",
+                ">ERRORS",
+                "FIRST PROMPT",
+            ],
             sessions.iter().map(row),
         );
         say(if sessions.is_empty() { "No session is found." } else { ESTIMATE });
@@ -226,7 +236,7 @@ fn draw(Tree { session, spans }: &Tree) {
         } else {
             "├─ "
         };
-        let text = if node.kind == Kind::Session { "" } else { node.summary() };
+        let text = if node.kind == Kind::Session { "" } else { &node.summary };
         let title = format!("{trunk}{branch}{}  {}", line(&node.title(), 40), line(text, 44));
         let tokens = node.tokens().map(format::count).unwrap_or_default();
         [

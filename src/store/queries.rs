@@ -72,7 +72,11 @@ const SUMS: &str =
 
 impl Summary {
     pub fn started_at(&self) -> String {
-        clock::local(clock::since_epoch(self.started)).strftime("%F %R").to_string()
+        format::minute(self.started)
+    }
+
+    pub fn last_active(&self) -> String {
+        format::minute(self.ended)
     }
 
     pub fn duration(&self) -> String {

@@ -79,21 +79,18 @@ impl<'a> Detail<'a> {
         texts.map(move |(name, text)| (name, readable(text).unwrap_or_else(|| text.to_owned())))
     }
 
-    /// How each linked span relates to this one, its title and its URL.
-    fn links(&self) -> impl Iterator<Item = (&'static str, String, String)> {
-        let relation = match self.node.kind {
+    /// How the linked spans relate to this one.
+    fn relation(&self) -> &'static str {
+        match self.node.kind {
             Kind::Tool => "Asked for by",
             Kind::Session => "Continues",
             _ => "Reads the result of",
-        };
+        }
+    }
+
+    fn links(&self) -> Vec<&Node> {
         let target = |link: &Link| self.tree.spans.iter().find(|node| node.span.span_id == link.span_id);
-        let url = session_url(&self.tree.session.id);
-        self.node
-            .span
-            .links
-            .iter()
-            .filter_map(target)
-            .map(move |node| (relation, node.title(), format!("{url}/spans/{}", node.id())))
+        self.node.span.links.iter().filter_map(target).collect()
     }
 
     fn offset(&self, event: &Event) -> String {

@@ -168,7 +168,11 @@ fn context_chart(tree: &Tree, url: &str) -> Option<Chart> {
         ),
         part_name: Some("cached"),
         bars: largest_of_each.map(bar).collect(),
-        ends: [turn(first), if turn(first) == turn(last) { String::new() } else { turn(last) }],
+        ends: if turn(first) == turn(last) {
+            ["first call", "last call"].map(str::to_owned)
+        } else {
+            [turn(first), turn(last)]
+        },
         format: |tokens| format::count(tokens as u64),
     })
 }

@@ -1,19 +1,21 @@
 //! A stored session, with what is still open in it, as a tree for people to read.
 
+mod json;
+mod summary;
+
 use std::collections::{HashMap, HashSet};
 
 use opentelemetry_proto::tonic::collector::trace::v1::ExportTraceServiceRequest;
-use opentelemetry_proto::tonic::common::v1::{AnyValue, KeyValue, any_value};
+use opentelemetry_proto::tonic::common::v1::any_value;
 use opentelemetry_proto::tonic::trace::v1::{Span, status::StatusCode};
 use prost::Message;
-use serde::ser::{Serialize, Serializer};
-use serde_json::{Value, json};
 
 use crate::format;
 use crate::pipeline::Tracked;
 use crate::session::event::Nanos;
 use crate::spans::{self, Style};
 use crate::store::queries::{Reader, Summary};
+pub use json::plain;
 
 #[derive(serde::Serialize)]
 pub struct Tree {
@@ -52,6 +54,8 @@ pub struct Node {
     pub is_last_child: bool,
     /// It has not been sent yet.
     pub is_open: bool,
+    /// The few words that best say what it was about.
+    pub summary: String,
 }
 
 impl Tree {
@@ -71,7 +75,9 @@ impl Tree {
         if let Some(Tracked { session, .. }) = reader.state(&session.id)? {
             session.open_work().iter().for_each(|work| add(spans::build(work, &session, Style::Otel), true));
         }
-        Ok(Self { session, spans: in_order(nodes) })
+        let mut spans = in_order(nodes);
+        summary::add(&mut spans, session.project.as_deref());
+        Ok(Self { session, spans })
     }
 
     /// The spans directly under the one at `index`.
@@ -110,7 +116,8 @@ fn in_order(mut nodes: Vec<Node>) -> Vec<Node> {
 
 impl Node {
     fn new(span: Span, is_open: bool) -> Self {
-        let node = Self { span, kind: Kind::Hook, depth: 0, is_last_child: false, is_open };
+        let node =
+            Self { span, kind: Kind::Hook, depth: 0, is_last_child: false, is_open, summary: String::new() };
         let kind = match node.text("gen_ai.operation.name").unwrap_or_default() {
             "invoke_workflow" => Kind::Session,
             "invoke_agent" if node.get("gen_ai.agent.id").is_some() => Kind::Subagent,
@@ -188,23 +195,6 @@ impl Node {
         }
     }
 
-    /// The text that best says what it was about.
-    pub fn summary(&self) -> &str {
-        let text = match self.kind {
-            Kind::Session => self.text("gemini.session_end_reason").filter(|_| !self.is_open),
-            Kind::Turn => self.text("input.value"),
-            Kind::Subagent => Some("subagent"),
-            Kind::Llm => self
-                .text("gemini.role")
-                .filter(|role| role.starts_with("utility"))
-                .or(self.failure())
-                .or(self.text("output.value")),
-            Kind::Tool => self.text("tool.detail"),
-            Kind::Hook => self.text("gemini.hook.name"),
-        };
-        text.unwrap_or_default()
-    }
-
     pub fn tokens(&self) -> Option<u64> {
         self.count("llm.token_count.total")
             .or_else(|| self.count("gemini.usage.total_token_count"))
@@ -217,56 +207,5 @@ impl Node {
             _ => None,
         };
         self.tokens().map(|_| format::cost(cost, self.count("gemini.usage.unpriced_call_count").unwrap_or(0)))
-    }
-}
-
-impl Serialize for Node {
-    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-        use serde::ser::SerializeMap;
-        let (span, time) = (&self.span, crate::clock::timestamp);
-        let events = span.events.iter().map(|event| json!({"name": event.name, "time": time(event.time_unix_nano), "attributes": Pairs(&event.attributes)}));
-        let links = span.links.iter().map(
-            |link| json!({"span_id": hex::encode(&link.span_id), "attributes": Pairs(&link.attributes)}),
-        );
-        let mut map = out.serialize_map(None)?;
-        map.serialize_entry("trace_id", &hex::encode(&span.trace_id))?;
-        map.serialize_entry("span_id", &self.id())?;
-        map.serialize_entry(
-            "parent_span_id",
-            &(!span.parent_span_id.is_empty()).then(|| hex::encode(&span.parent_span_id)),
-        )?;
-        map.serialize_entry("name", &span.name)?;
-        map.serialize_entry("kind", self.kind.name())?;
-        map.serialize_entry("depth", &self.depth)?;
-        map.serialize_entry("start", &time(self.start()))?;
-        map.serialize_entry("end", &time(self.end()))?;
-        map.serialize_entry("open", &self.is_open)?;
-        map.serialize_entry("status", self.mark().unwrap_or("ok"))?;
-        map.serialize_entry("error", &self.failure())?;
-        map.serialize_entry("attributes", &Pairs(&span.attributes))?;
-        map.serialize_entry("events", &events.collect::<Vec<_>>())?;
-        map.serialize_entry("links", &links.collect::<Vec<_>>())?;
-        map.end()
-    }
-}
-
-struct Pairs<'a>(&'a [KeyValue]);
-
-impl Serialize for Pairs<'_> {
-    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-        out.collect_map(self.0.iter().map(|pair| (&pair.key, plain(pair.value.as_ref()))))
-    }
-}
-
-pub fn plain(value: Option<&AnyValue>) -> Value {
-    match value.and_then(|value| value.value.as_ref()) {
-        Some(any_value::Value::StringValue(text)) => json!(text),
-        Some(any_value::Value::BoolValue(flag)) => json!(flag),
-        Some(any_value::Value::IntValue(number)) => json!(number),
-        Some(any_value::Value::DoubleValue(number)) => json!(number),
-        Some(any_value::Value::ArrayValue(list)) => {
-            list.values.iter().map(|item| plain(Some(item))).collect()
-        }
-        _ => Value::Null,
     }
 }
