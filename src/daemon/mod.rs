@@ -71,10 +71,10 @@ async fn run_timers(hub: &Hub) -> Infallible {
     let mut changes = hub.changes();
     loop {
         changes.mark_unchanged();
-        let deadline = hub.pipeline().next_deadline();
+        let deadline = hub.pipeline().next_deadline().map(|deadline| sleep_until(deadline.into()));
         tokio::select! {
             _ = changes.changed() => {}
-            Some(()) = async { Some(sleep_until(deadline?.into()).await) } => hub.write(|pipeline, now| pipeline.tick(now)),
+            Some(()) = async { deadline?.await; Some(()) } => hub.write(|pipeline, now| pipeline.tick(now)),
         }
     }
 }

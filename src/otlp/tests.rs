@@ -104,7 +104,8 @@ fn every_spelling_is_read_and_an_odd_field_costs_only_itself() {
             r#"{{"resourceMetrics":[{{"scopeMetrics":[{{"metrics":[{{"gauge":{{"dataPoints":[{point}]}}}}]}}]}}]}}"#
         )
     };
-    let cases: [(&dyn Fn(&str) -> String, _, _); 15] = [
+    type Wrap<'a> = &'a dyn Fn(&str) -> String;
+    let cases: [(Wrap, _, _); 15] = [
         (&log, r#"{"body":{"arrayValue":{}}}"#, r#"{"body":{"arrayValue":{}}}"#),
         (&log, r#"{"body":{"kvlistValue":{"values":null}}}"#, r#"{"body":{"kvlistValue":{}}}"#),
         (&log, r#"{"attributes":null,"severityText":null,"novel":[{"a":1}]}"#, "{}"),

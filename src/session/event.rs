@@ -285,6 +285,17 @@ impl Kind {
         }
     }
 
+    pub(super) fn forget_conversation(&mut self) {
+        match self {
+            Self::Request(_, request) => {
+                (request.input, request.tool_results) = Default::default();
+                request.prompt.iter_mut().for_each(|(text, _)| *text = None);
+            }
+            Self::Response(_, response) => (response.answer.text, response.answer.messages) = (None, None),
+            _ => {}
+        }
+    }
+
     pub fn cue(&self) -> Option<Cue> {
         match self {
             Self::Hook(_, _, cue) | Self::Note(_, _, cue) => *cue,

@@ -92,11 +92,15 @@ impl Session {
     }
 
     /// Takes in an event, and says which span it belongs to. Finished work waits in [`Self::take_ready`].
-    pub fn handle(&mut self, event: Event, trace_per_turn: bool) -> Option<Anchor> {
+    pub fn handle(&mut self, mut event: Event, trace_per_turn: bool) -> Option<Anchor> {
         if let Sighting::Repeat(anchor) = self.seen.check(&event) {
             return anchor;
         }
         self.learn_from(&event);
+        // Older releases log the conversation even when they are told not to log prompts.
+        if self.setup.logs_prompts == Some(false) {
+            event.kind.forget_conversation();
+        }
         let (at, fingerprint, cue, turns_before) =
             (event.at, event.fingerprint, event.kind.cue(), self.turn_count);
         let goes_on = matches!(&event.kind, Kind::Request(_, request) if request.model.helper != Some(true));

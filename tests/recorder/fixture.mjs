@@ -8,6 +8,7 @@ const KEYS = String.raw`gen_ai\.(?:system_instructions|tool\.definitions|tool\.d
 const OPENINGS = [
   'This is the Gemini CLI', "Today's date is", 'Here is the folder structure', 'Showing up to', 'Generate a new <state',
   'First, reason in your', 'Critically evaluate', 'Please take a step back', 'Got it. Thanks for',
+  'My setup is complete', 'Do not return an empty', 'Reminder: ',
 ];
 // Every blank is as long as its text, so that lengths in protobuf stay right.
 const blank = (text) => '_'.repeat(text.length);
@@ -16,6 +17,7 @@ const withoutProse = (text) => text.replace(new RegExp(`(?:${OPENINGS.join('|')}
 function blankValue(key, value) {
   const isProse = (name) => new RegExp(`^${KEYS}$`).test(name);
   if (isProse(key)) return '_';
+  if (typeof value === 'string') return value.replace(/"description":"(?:[^"\\]|\\.)*"/g, '"description":"_"');
   return isProse(value?.key) ? { ...value, value: { stringValue: '_' } } : value;
 }
 

@@ -139,3 +139,12 @@ fn full_adds_messages_arguments_and_results_up_to_a_size() {
     assert_eq!(json(&read["gen_ai.tool.call.arguments"])["file_path"], read["tool.detail"]);
     assert_eq!(prompt_on_span(&[("content", "full")], &"é".repeat(50_000)).chars().count(), 32_768);
 }
+
+#[test]
+fn spans_honour_log_prompts_where_an_older_release_does_not() {
+    let mut rig = Rig::new(&[("content", "full")]);
+    let spans = rig.play("private-0.24.0").spans();
+    assert!(rig.sent().contains("Summarise the notes"));
+    assert_eq!(spans.of("llm").len(), 4);
+    assert!(spans.0.iter().all(|span| !format!("{:?}", span.raw).contains("Summarise the notes")));
+}
