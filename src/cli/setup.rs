@@ -4,7 +4,6 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use rustix::fs::{Access, access};
-use similar::TextDiff;
 
 use super::doctor::{Level, gemini_checks};
 use super::output::{complain, say};
@@ -155,7 +154,11 @@ impl SettingsFile {
 
     fn show_diff(&self, new: &str) {
         let name = self.path.display().to_string();
-        say(TextDiff::from_lines(self.text(), new).unified_diff().header(&name, &name));
+        let mut options = diffy::DiffOptions::new();
+        say(options
+            .set_original_filename(name.clone())
+            .set_modified_filename(name)
+            .create_patch(self.text(), new));
     }
 }
 

@@ -43,7 +43,7 @@ pub fn split(request: &[u8]) -> Option<[Vec<u8>; 2]> {
             if own.start < wanted.end && wanted.start < own.end {
                 group.copy(group.resource(), &mut out, |record, out| {
                     if wanted.contains(&next) {
-                        put_record(out, |out| out.extend_from_slice(record));
+                        put_record(record, out);
                     }
                     next += 1;
                 });
@@ -56,8 +56,13 @@ pub fn split(request: &[u8]) -> Option<[Vec<u8>; 2]> {
 }
 
 /// For the `each` of [`Group::copy`].
-pub fn put_record(out: &mut Vec<u8>, fill: impl FnOnce(&mut Vec<u8>)) {
-    wire::put_message(out, CHILDREN, fill);
+pub fn put_record(record: &[u8], out: &mut Vec<u8>) {
+    Value::Bytes(record).put(CHILDREN, out);
+}
+
+/// The same for a record that `fill` changes.
+pub fn put_changed(record: &[u8], out: &mut Vec<u8>, fill: impl FnOnce(&mut Vec<u8>)) {
+    wire::put_message_of_about(record.len(), out, CHILDREN, fill);
 }
 
 impl<'a> Group<'a> {
@@ -84,14 +89,14 @@ impl<'a> Group<'a> {
 
     /// Appends the group under another resource, with what `each` writes in place of its records.
     pub fn copy(self, resource: &[u8], out: &mut Vec<u8>, mut each: impl FnMut(&'a [u8], &mut Vec<u8>)) {
-        wire::put_message(out, GROUPS, |out| {
+        wire::put_message_of_about(self.size(), out, GROUPS, |out| {
             Value::Bytes(resource).put(HEAD, out);
             for field in Fields(self.0).filter(|field| field.tag != HEAD) {
                 let Some(scope) = field.bytes(CHILDREN) else {
                     out.extend_from_slice(field.raw);
                     continue;
                 };
-                wire::put_message(out, CHILDREN, |out| {
+                wire::put_message_of_about(scope.len(), out, CHILDREN, |out| {
                     for field in Fields(scope) {
                         match field.bytes(CHILDREN) {
                             Some(record) => each(record, out),

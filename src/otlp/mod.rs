@@ -9,6 +9,7 @@ pub mod batch;
 mod from_json;
 pub mod grpc;
 pub mod gzip;
+mod json_text;
 pub mod rewrite;
 mod schema;
 #[cfg(test)]
@@ -18,7 +19,8 @@ pub mod wire;
 
 use serde::{Deserialize, Serialize};
 
-pub use from_json::{Unwanted, from_json, mend_json};
+pub use from_json::{Unwanted, from_json};
+pub use json_text::mend_json;
 pub use to_json::to_json;
 
 /// The largest request, after decompression.
@@ -75,8 +77,8 @@ pub enum DecodeError {
     TooLarge,
     #[error("the body is not valid gzip ({0}); check the sender's compression setting")]
     Gzip(std::io::Error),
-    #[error("the body is not OTLP/JSON: {0}")]
-    Json(#[from] serde_json::Error),
+    #[error("the body is not OTLP/JSON: expected {expected} at byte {at}")]
+    Json { expected: &'static str, at: usize },
     #[error("the body is not OTLP protobuf; check the sender's protocol and Content-Type")]
     Protobuf,
     #[error("a value is nested too deeply; flatten it")]

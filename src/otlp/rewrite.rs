@@ -75,7 +75,7 @@ impl Walk<'_> {
                 (Kind::Nested(inner), Value::Bytes(bytes)) => {
                     let own_key = inner.is(&schema::KEY_VALUE).then(|| wire::first(bytes, 1));
                     if own_key.is_none_or(|key| self.filter.keeps_attribute(key)) {
-                        wire::put_message(out, found.tag, |out| {
+                        wire::put_message_of_about(bytes.len(), out, found.tag, |out| {
                             self.copy(inner, bytes, own_key.or(key), depth + 1, out)
                         })?;
                     }

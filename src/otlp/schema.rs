@@ -45,8 +45,9 @@ impl Message {
         self.0.iter().find(|field| field.tag == tag)
     }
 
-    pub fn named(&self, name: &str) -> Option<&'static Field> {
-        self.0.iter().find(|field| field.name == name)
+    #[inline(always)]
+    pub fn named(&self, name: &[u8]) -> Option<&'static Field> {
+        self.0.iter().find(|field| field.name.as_bytes() == name)
     }
 
     pub fn is(&self, other: &Self) -> bool {

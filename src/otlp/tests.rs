@@ -191,3 +191,48 @@ fn mutated_requests_are_refused_or_forwardable() {
     }
     assert!(accepted > 1000);
 }
+
+#[test]
+fn strings_and_syntax_are_read_as_serde_json_reads_them() {
+    let pieces = [
+        "a",
+        "plain text, ",
+        "é😀",
+        r"\n",
+        r"\\",
+        r#"\""#,
+        r"\/",
+        r"\b\f\r\t",
+        r"\u00e9",
+        r"\ud83d",
+        r"\uDE00",
+        r"\u12",
+        r"\x",
+        r"\",
+        "\"",
+        r#"","other":""#,
+        r#"","more":[1,-2.5e3,{"a":null},true],"b":""#,
+        r#"":""#,
+    ];
+    let mut valid = 0;
+    for seed in 0..20_000 {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let text: String = (0..rng.usize(..8)).map(|_| pieces[rng.usize(..pieces.len())]).collect();
+        let json = format!(r#"{{"resourceLogs":[{{"schemaUrl":"{text}"}}]}}"#);
+        let ours = from_json(json.as_bytes(), |_| false)
+            .map(|requests| LogsData::decode(&*requests[0].body).unwrap());
+        match (ours, serde_json::from_str::<Value>(&mend_json(json.as_bytes()))) {
+            (Ok(ours), Ok(theirs)) => {
+                assert_eq!(
+                    ours.resource_logs[0].schema_url, theirs["resourceLogs"][0]["schemaUrl"],
+                    "{json}"
+                );
+                valid += 1;
+            }
+            // The escapes of a string that is skipped are not looked into.
+            (Ok(_), Err(_)) => assert!(text.contains("\":"), "{json}"),
+            (Err(_), theirs) => assert!(theirs.is_err(), "{json}"),
+        }
+    }
+    assert!(valid > 5000);
+}

@@ -1,6 +1,7 @@
 //! Protobuf fields, read in place and appended to a buffer.
 
 use prost::encoding::{decode_varint, encode_varint};
+use prost::length_delimiter_len;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Value<'a> {
@@ -34,7 +35,7 @@ pub struct Fields<'a>(pub &'a [u8]);
 impl<'a> Iterator for Fields<'a> {
     type Item = Field<'a>;
 
-    #[inline]
+    #[inline(always)]
     fn next(&mut self) -> Option<Field<'a>> {
         let mut rest = self.0;
         let key = take_varint(&mut rest)?;
@@ -54,7 +55,7 @@ impl<'a> Iterator for Fields<'a> {
     }
 }
 
-#[inline]
+#[inline(always)]
 pub fn take_varint(bytes: &mut &[u8]) -> Option<u64> {
     match bytes.split_first()? {
         (&small, rest) if small < 0x80 => {
@@ -75,7 +76,7 @@ pub fn first(message: &[u8], tag: u64) -> &[u8] {
     all(message, tag).next().unwrap_or_default()
 }
 
-#[inline]
+#[inline(always)]
 pub fn put_varint(out: &mut Vec<u8>, number: u64) {
     match u8::try_from(number) {
         Ok(small) if small < 0x80 => out.push(small),
@@ -113,24 +114,79 @@ impl Value<'_> {
 /// Appends a message field whose content `fill` writes.
 #[inline]
 pub fn put_message<T>(out: &mut Vec<u8>, tag: u64, fill: impl FnOnce(&mut Vec<u8>) -> T) -> T {
+    put_message_of_about(0, out, tag, fill)
+}
+
+/// A good guess at the length spares moving the content to make room for it.
+#[inline]
+pub fn put_message_of_about<T>(
+    guess: usize,
+    out: &mut Vec<u8>,
+    tag: u64,
+    fill: impl FnOnce(&mut Vec<u8>) -> T,
+) -> T {
     put_varint(out, tag << 3 | 2);
     let slot = out.len();
-    out.push(0);
+    put_varint(out, guess as u64);
+    let start = out.len();
     let result = fill(out);
-    match u8::try_from(out.len() - slot - 1) {
-        Ok(length) if length < 0x80 => out[slot] = length,
-        _ => widen_length(out, slot),
+    let (end, width) = (out.len(), length_delimiter_len(out.len() - start));
+    if slot + width != start {
+        out.resize(end.max(slot + width + end - start), 0);
+        out.copy_within(start..end, slot + width);
+        out.truncate(slot + width + end - start);
     }
+    encode_varint((end - start) as u64, &mut &mut out[slot..]);
     result
 }
 
-fn widen_length(out: &mut Vec<u8>, slot: usize) {
-    let end = out.len();
-    let mut buffer = [0; 10];
-    let mut unused = &mut buffer[..];
-    encode_varint((end - slot - 1) as u64, &mut unused);
-    let width = 10 - unused.len();
-    out.resize(end + width - 1, 0);
-    out.copy_within(slot + 1..end, slot + width);
-    out[slot..slot + width].copy_from_slice(&buffer[..width]);
+/// Writes nested messages of unknown length, and makes room for all the long lengths in one move.
+pub struct Nest {
+    pub bytes: Vec<u8>,
+    /// The place and the value of each length that needs more than its one byte.
+    long: Vec<(usize, usize)>,
+    /// The bytes that those need.
+    owed: usize,
+}
+
+pub struct Opened {
+    slot: usize,
+    owed: usize,
+}
+
+impl Nest {
+    pub fn with_capacity(bytes: usize) -> Self {
+        Self { bytes: Vec::with_capacity(bytes), long: Vec::new(), owed: 0 }
+    }
+
+    #[inline(always)]
+    pub fn open(&mut self, tag: u64) -> Opened {
+        put_varint(&mut self.bytes, tag << 3 | 2);
+        self.bytes.push(0);
+        Opened { slot: self.bytes.len() - 1, owed: self.owed }
+    }
+
+    #[inline(always)]
+    pub fn close(&mut self, Opened { slot, owed }: Opened) {
+        match self.bytes.len() - slot - 1 + self.owed - owed {
+            length @ ..0x80 => self.bytes[slot] = length as u8,
+            length => {
+                self.long.push((slot, length));
+                self.owed += length_delimiter_len(length) - 1;
+            }
+        }
+    }
+
+    pub fn finish(self) -> Vec<u8> {
+        let Self { mut bytes, mut long, mut owed } = self;
+        let mut end = bytes.len();
+        bytes.resize(end + owed, 0);
+        long.sort_unstable();
+        for (slot, length) in long.into_iter().rev() {
+            bytes.copy_within(slot + 1..end, slot + 1 + owed);
+            (end, owed) = (slot, owed + 1 - length_delimiter_len(length));
+            encode_varint(length as u64, &mut &mut bytes[slot + owed..]);
+        }
+        bytes
+    }
 }

@@ -74,10 +74,12 @@ impl Step<'_, '_> {
             if signal == Signal::Logs && joins.as_ref().is_ok_and(VecDeque::is_empty) {
                 joins = self.read(&mut unread, &sender);
             }
-            batch::put_record(out, |out| match joins.as_mut().ok().and_then(VecDeque::pop_front).flatten() {
-                Some((session, span)) => Join { session: &session, span, keeps_ids }.put(record, out),
-                None => out.extend_from_slice(record),
-            });
+            match joins.as_mut().ok().and_then(VecDeque::pop_front).flatten() {
+                Some((session, span)) => batch::put_changed(record, out, |out| {
+                    Join { session: &session, span, keeps_ids }.put(record, out)
+                }),
+                None => batch::put_record(record, out),
+            }
         });
         joins?;
         let out = self.filtered(signal, out);
@@ -86,10 +88,7 @@ impl Step<'_, '_> {
         }
         let mut extended = Vec::with_capacity(out.len());
         for group in batch::groups(&out) {
-            let keep = |record: &[u8], out: &mut Vec<u8>| {
-                batch::put_record(out, |out| out.extend_from_slice(record))
-            };
-            group.copy(&self.with_extra_attributes(group.resource()), &mut extended, keep);
+            group.copy(&self.with_extra_attributes(group.resource()), &mut extended, batch::put_record);
         }
         Ok(extended)
     }

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use rusqlite::{Connection, params};
+use rusqlite::{Connection, OptionalExtension, params};
 
 use super::{Result, Store, Txn, pack};
 use crate::clock;
@@ -48,9 +48,15 @@ impl Txn<'_> {
         now: Nanos,
     ) -> Result<()> {
         let Progress { id, started, latest, project, prompt, turns, imported } = *progress;
-        let find = "SELECT ifnull(max(number), 0), ifnull(max(chunks), 0), ifnull(max(imported), 0) FROM summaries WHERE id = ?";
-        let (mut number, chunks, was_imported): (i64, i64, bool) =
-            self.db.prepare_cached(find)?.query_row([id], |row| row.try_into())?;
+        let find = "SELECT number, chunks, imported,
+            turns < ? OR project IS NULL AND ? OR prompt IS NULL AND ? FROM summaries WHERE id = ?";
+        let news = params![turns, project.is_some(), prompt.is_some(), id];
+        let found = self.db.prepare_cached(find)?.query_row(news, |row| row.try_into()).optional()?;
+        let (mut number, chunks, was_imported, is_behind): (i64, i64, bool, bool) =
+            found.unwrap_or((0, 0, false, true));
+        if finished.is_empty() && !is_behind {
+            return Ok(());
+        }
         let mut bytes = 0;
         if number == 0 {
             let insert = "INSERT INTO summaries (id, started, ended, stored_at, turns, imported) VALUES (?, ?, 0, 0, 0, 0)";

@@ -137,7 +137,7 @@ impl Store {
     /// Gives the space of deleted rows back to the file system, a few megabytes at a time.
     /// Returns whether there is more to give.
     pub fn shrink(&mut self) -> Result<bool> {
-        let mut vacuum = self.db.prepare("PRAGMA incremental_vacuum(4096)")?;
+        let mut vacuum = self.db.prepare("PRAGMA incremental_vacuum(2048)")?;
         let mut steps = vacuum.query([])?;
         while steps.next()?.is_some() {}
         let free_pages: u32 = self.db.pragma_query_value(None, "freelist_count", |row| row.get(0))?;
@@ -172,9 +172,11 @@ fn connect(path: &Path) -> Result<(Connection, Sizes)> {
         OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX,
     )?;
     let format = format_of(&db, path)?;
+    // A checkpoint waits for the disk, so the log may grow to 16 MB, or until the daemon is quiet.
     db.execute_batch(
-        "PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;
-         PRAGMA cache_size = -1024; PRAGMA journal_size_limit = 8388608;",
+        "PRAGMA page_size = 8192; PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL;
+         PRAGMA synchronous = NORMAL; PRAGMA cache_size = -1024;
+         PRAGMA wal_autocheckpoint = 2000; PRAGMA journal_size_limit = 20000000;",
     )?;
     if size <= MAX_CHECKED_BYTES
         && db.query_row("PRAGMA quick_check(1)", [], |row| row.get::<_, String>(0))? != "ok"

@@ -6,7 +6,7 @@ use rustix::process::{Resource, getrlimit};
 use super::{Error, Result, Store};
 
 /// With less than this, the write-ahead log is emptied before each request.
-const AMPLE_BYTES: u64 = 16 << 20;
+const AMPLE_BYTES: u64 = 32 << 20;
 const RESERVED_BYTES: u64 = 512 << 10;
 
 impl Store {
