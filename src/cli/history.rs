@@ -198,22 +198,21 @@ impl Show {
     }
 }
 
-/// The oldest first. As JSON, one session a line.
+/// The oldest first, and one at a time.
 pub fn print_all(folder: &Path, as_json: bool) -> Result<()> {
     let reader = open(folder)?;
     let sessions = reader.sessions(&Filter::default(), u32::MAX, 0)?;
-    let closing = if sessions.is_empty() {
-        "It holds no Gemini session with a turn or a model call."
-    } else {
-        ESTIMATE
+    let closing = match (as_json, sessions.is_empty()) {
+        (true, true) => "[]",
+        (true, false) => "]",
+        (false, true) => "It holds no Gemini session with a turn or a model call.",
+        (false, false) => ESTIMATE,
     };
-    for session in sessions.into_iter().rev() {
-        let tree = Tree::read(&reader, session)?;
-        if as_json { say(serde_json::to_string(&tree)?) } else { draw(&tree) }
+    for (index, session) in sessions.into_iter().rev().enumerate() {
+        let (tree, lead) = (Tree::read(&reader, session)?, if index == 0 { "[" } else { "," });
+        if as_json { say(format_args!("{lead}{}", serde_json::to_string(&tree)?)) } else { draw(&tree) }
     }
-    if !as_json {
-        say(closing);
-    }
+    say(closing);
     Ok(())
 }
 

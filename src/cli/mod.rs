@@ -86,7 +86,10 @@ pub fn run() -> ExitCode {
 fn dispatch(matches: &ArgMatches) -> Result<ExitCode> {
     let config = || flags::config(matches);
     match Cli::from_arg_matches(matches)?.command {
-        None => block_on(serve::run(config()?))?,
+        None => {
+            crate::daemon::allocator::tune();
+            block_on(serve::run(config()?))?
+        }
         Some(Command::Hook) => return Ok(hook::run(matches.clone())),
         Some(Command::Doctor(doctor)) => return block_on(doctor.run(config())),
         Some(Command::Setup(setup)) => block_on(setup.run(config()?))?,

@@ -1,12 +1,13 @@
 //! Wires the parts together, runs the timers, and shuts down.
 
+pub mod allocator;
 mod self_metrics;
 
 use std::convert::Infallible;
 use std::io::ErrorKind;
 use std::net::SocketAddr;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
 use tokio::net::TcpListener;
@@ -22,6 +23,8 @@ use crate::store::Store;
 use crate::{format, receive};
 
 const LONGEST_FLUSH: Duration = Duration::from_secs(4);
+/// Timers that are due within one beat share a wake-up and a transaction.
+const BEAT_MS: u64 = 100;
 
 /// Serves until a signal comes. `ready` is told the address once it listens.
 pub async fn run(rules: Arc<Rules>, ready: impl FnOnce(SocketAddr)) -> Result<()> {
@@ -68,10 +71,19 @@ async fn bind(address: SocketAddr) -> Result<TcpListener> {
 
 /// Sleeps for good when nothing is due.
 async fn run_timers(hub: &Hub) -> Infallible {
-    let mut changes = hub.changes();
+    let (mut changes, start) = (hub.changes(), Instant::now());
+    let on_the_beat = |deadline: Instant| {
+        let due_ms = deadline.saturating_duration_since(start).as_millis() as u64;
+        if deadline <= Instant::now() {
+            deadline
+        } else {
+            start + Duration::from_millis((due_ms + 1).next_multiple_of(BEAT_MS))
+        }
+    };
     loop {
         changes.mark_unchanged();
-        let deadline = hub.pipeline().next_deadline().map(|deadline| sleep_until(deadline.into()));
+        let deadline =
+            hub.pipeline().next_deadline().map(|deadline| sleep_until(on_the_beat(deadline).into()));
         tokio::select! {
             _ = changes.changed() => {}
             Some(()) = async { deadline?.await; Some(()) } => hub.write(|pipeline, now| pipeline.tick(now)),

@@ -97,8 +97,8 @@ impl Record<'_> {
 
     pub(super) fn describes_response(&self) -> bool {
         let is_of_response =
-            |key: &str| key.starts_with("gen_ai.response.") || key.starts_with("gen_ai.usage.");
-        self.attributes.iter().any(|(key, _)| is_of_response(key))
+            |key: &[u8]| key.starts_with(b"gen_ai.response.") || key.starts_with(b"gen_ai.usage.");
+        self.attributes.raw().iter().any(|(key, _)| is_of_response(key))
     }
 
     pub(super) fn add_details(&self, call: &mut Kind) {

@@ -177,13 +177,14 @@ impl Message {
             .unwrap_or_default()
     }
 
-    fn conventional(&self) -> Value {
-        let role = match &*self.role {
-            _ if self.has_results() => "tool",
-            "model" => "assistant",
-            _ => "user",
-        };
-        json!({"role": role, "parts": self.parts.0.iter().filter_map(Part::conventional).collect::<Value>()})
+    /// Each tool result is a message of its own, as Phoenix shows only one of a message.
+    fn conventional(&self) -> Vec<Value> {
+        let parts = self.parts.0.iter().filter_map(Part::conventional);
+        if self.has_results() {
+            return parts.map(|part| json!({"role": "tool", "parts": [part]})).collect();
+        }
+        let role = if self.role == "model" { "assistant" } else { "user" };
+        vec![json!({"role": role, "parts": parts.collect::<Value>()})]
     }
 }
 
@@ -243,7 +244,7 @@ pub fn read_request(text: &[u8], policy: &TextPolicy) -> Request {
         {
             messages.push(earlier.conventional());
         }
-        request.input.messages = policy.json(&messages.into_iter().rev().collect());
+        request.input.messages = policy.json(&messages.into_iter().rev().flatten().collect());
     }
     request
 }
@@ -301,9 +302,10 @@ pub fn read_response(text: &str, policy: &TextPolicy) -> (Response, Option<bool>
     let message = Message { role: "model".to_owned(), parts: First(parts) };
     answer.text = policy.body(&message.readable());
     if policy.content == Content::Full {
-        let mut conventional = message.conventional();
-        conventional["finish_reason"] = answer.finish_reasons.first().map_or("stop", String::as_str).into();
-        answer.messages = policy.json(&json!([conventional]));
+        let (mut messages, reason) =
+            (message.conventional(), answer.finish_reasons.first().map_or("stop", String::as_str));
+        messages.iter_mut().for_each(|message| message["finish_reason"] = reason.into());
+        answer.messages = policy.json(&messages.into());
     }
     (response, Some(streamed))
 }

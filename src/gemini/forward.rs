@@ -4,7 +4,7 @@ use crate::otlp::attributes::{self, LOG_ATTRIBUTES, LOG_SPAN_ID, LOG_TRACE_ID};
 use crate::otlp::wire::{self, Fields, Value};
 use crate::session::work::Anchor;
 
-pub const JOIN_KEYS: [&str; 2] = ["conversation.id", "gen_ai.conversation.id"];
+const JOIN_KEYS: [&str; 2] = ["conversation.id", "gen_ai.conversation.id"];
 
 /// Attributes that hold names, ids, counts and settings, never anything that a person or a model wrote.
 const HARMLESS: &str = "
@@ -30,6 +30,10 @@ const HARMLESS: &str = "
     success terminate_reason thoughts_token_count tokens_after tokens_before tool_name tool_token_count
     tool_type total_token_count turnCount turn_count type vertex_ai_enabled worktree_active
     ag_ui.type ag_ui.thread_id ag_ui.run_id";
+
+pub fn is_join_key(key: &[u8]) -> bool {
+    JOIN_KEYS.map(str::as_bytes).contains(&key)
+}
 
 pub fn is_harmless(key: &[u8]) -> bool {
     static SORTED: std::sync::LazyLock<Vec<&[u8]>> = std::sync::LazyLock::new(|| {
@@ -58,11 +62,10 @@ pub struct Join<'a> {
 impl Join<'_> {
     pub fn put(&self, record: &[u8], out: &mut Vec<u8>) {
         let span = self.span.filter(|_| !self.keeps_ids || wire::first(record, LOG_SPAN_ID).is_empty());
-        let is_join_key = |pair| JOIN_KEYS.iter().any(|key| key.as_bytes() == wire::first(pair, 1));
         for field in Fields(record) {
             let is_replaced = match field.tag {
                 LOG_TRACE_ID | LOG_SPAN_ID => span.is_some(),
-                _ => field.bytes(LOG_ATTRIBUTES).is_some_and(is_join_key),
+                _ => field.bytes(LOG_ATTRIBUTES).is_some_and(|pair| is_join_key(wire::first(pair, 1))),
             };
             if !is_replaced {
                 out.extend_from_slice(field.raw);

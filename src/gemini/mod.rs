@@ -105,9 +105,9 @@ impl<'a> Record<'a> {
 
     /// The same for a record in any encoding, and after this daemon has forwarded it.
     fn fingerprint(&self) -> u64 {
-        let own = self.attributes.iter().filter(|(key, _)| !forward::JOIN_KEYS.contains(key));
-        own.fold(derive(self.at, self.name), |seed, (key, value)| {
-            let seed = xxh3_64_with_seed(key.as_bytes(), seed);
+        let own = self.attributes.raw().iter().filter(|(key, _)| !forward::is_join_key(key));
+        own.fold(derive(self.at, self.name), |seed, &(key, value)| {
+            let seed = xxh3_64_with_seed(key, seed);
             match value {
                 Any::Text(bytes) | Any::List(bytes) | Any::Map(bytes) => xxh3_64_with_seed(bytes, seed),
                 Any::Bool(flag) => derive(seed, [flag.into()]),

@@ -42,7 +42,7 @@ impl<'a> Any<'a> {
 
     pub fn text(self) -> Option<&'a str> {
         match self {
-            Self::Text(text) => str::from_utf8(text).ok(),
+            Self::Text(text) => simdutf8::basic::from_utf8(text).ok(),
             _ => None,
         }
     }
@@ -92,11 +92,7 @@ pub struct Attributes<'a>(Vec<(&'a [u8], Any<'a>)>);
 impl<'a> Attributes<'a> {
     pub fn of(message: &'a [u8], tag: u64) -> Self {
         let mut list = Vec::with_capacity(32);
-        list.extend(
-            wire::all(message, tag)
-                .take(MAX_READ)
-                .filter_map(|pair| Some((wire::first(pair, 1), Any::read(wire::first(pair, 2))?))),
-        );
+        list.extend(wire::all(message, tag).take(MAX_READ).filter_map(read_pair));
         Self(list)
     }
 
@@ -104,6 +100,11 @@ impl<'a> Attributes<'a> {
         self.0.iter().filter_map(|&(key, value)| Some((str::from_utf8(key).ok()?, value)))
     }
 
+    pub fn raw(&self) -> &[(&'a [u8], Any<'a>)] {
+        &self.0
+    }
+
+    #[inline]
     pub fn get(&self, key: &str) -> Option<Any<'a>> {
         self.0.iter().find(|(found, _)| *found == key.as_bytes()).map(|&(_, value)| value)
     }
@@ -122,12 +123,23 @@ impl<'a> Attributes<'a> {
     }
 }
 
+fn read_pair(pair: &[u8]) -> Option<(&[u8], Any<'_>)> {
+    let (mut key, mut value) = (&[][..], &[][..]);
+    for field in Fields(pair) {
+        (key, value) = (field.bytes(1).unwrap_or(key), field.bytes(2).unwrap_or(value));
+    }
+    Some((key, Any::read(value)?))
+}
+
 /// Appends a string attribute as field `tag`.
-pub fn put_text(out: &mut Vec<u8>, tag: u64, key: &str, text: &str) {
-    wire::put_message(out, tag, |out| {
-        Value::Bytes(key.as_bytes()).put(1, out);
-        wire::put_message(out, 2, |out| Value::Bytes(text.as_bytes()).put(1, out));
-    });
+#[inline]
+pub fn put_text(out: &mut Vec<u8>, tag: u64, key: impl AsRef<[u8]>, text: impl AsRef<[u8]>) {
+    let (key, text) = (key.as_ref(), text.as_ref());
+    let field_length = |content: usize| 1 + prost::length_delimiter_len(content) + content;
+    wire::put_head(out, tag, field_length(key.len()) + field_length(field_length(text.len())));
+    Value::Bytes(key).put(1, out);
+    wire::put_head(out, 2, field_length(text.len()));
+    Value::Bytes(text).put(1, out);
 }
 
 /// A copy of `resource` without the attributes whose key is `unwanted`.

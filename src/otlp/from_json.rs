@@ -11,7 +11,7 @@ use base64::engine::general_purpose::{STANDARD_NO_PAD, URL_SAFE_NO_PAD};
 use super::json_text::{self, Cursor, Expected};
 use super::schema::{self, Field, Kind, Message};
 use super::wire::{self, Nest, Value};
-use super::{DecodeError, Request, Signal};
+use super::{DecodeError, Request, Signal, attributes};
 
 /// Given a resource, says that its spans will be dropped, so that they need not be read.
 pub type Unwanted = fn(&[u8]) -> bool;
@@ -73,6 +73,13 @@ impl Writer {
     #[inline(always)]
     fn single(&mut self, json: &mut Cursor<'_>, field: &Field) -> json_text::Result<()> {
         let message = match (field.kind, json.peek()) {
+            (Kind::Nested(message), _)
+                if message.is(&schema::KEY_VALUE)
+                    && let Some((key, text)) = plain_attribute(json) =>
+            {
+                attributes::put_text(&mut self.out.bytes, field.tag, key, text);
+                return Ok(());
+            }
             (Kind::Nested(message), Some(b'{')) => Some(message),
             (Kind::Name | Kind::Text, Some(b'"')) => None,
             _ => return scalar(json, field.kind, |value| value.put(field.tag, &mut self.out.bytes)),
@@ -108,6 +115,16 @@ impl Writer {
     }
 }
 
+/// A short cut for the commonest object by far: a string attribute with no spaces and no escapes.
+#[inline(always)]
+fn plain_attribute<'a>(json: &mut Cursor<'a>) -> Option<(&'a [u8], &'a [u8])> {
+    let mut ahead = json.clone();
+    let key = ahead.take_exactly(br#"{"key":"#).then(|| ahead.plain_string())??;
+    let text = ahead.take_exactly(br#","value":{"stringValue":"#).then(|| ahead.plain_string())??;
+    ahead.take_exactly(b"}}").then(|| *json = ahead)?;
+    Some((key, text))
+}
+
 /// Takes any value, and hands it to `put` if it can be read as `kind`.
 fn scalar(json: &mut Cursor<'_>, kind: Kind, put: impl FnOnce(Value<'_>)) -> json_text::Result<()> {
     let bytes = match json.peek() {
@@ -115,6 +132,10 @@ fn scalar(json: &mut Cursor<'_>, kind: Kind, put: impl FnOnce(Value<'_>)) -> jso
         Some(b'{' | b'[' | b'n') => return json.skip(),
         _ => json.word()?.into(),
     };
+    if let Some(value) = digits(&bytes).and_then(|whole| integer(kind, whole.into())) {
+        put(value);
+        return Ok(());
+    }
     let text = str::from_utf8(&bytes).unwrap_or_default();
     let base64 = || {
         let bare = text.trim_end_matches('=');
@@ -139,9 +160,15 @@ fn scalar(json: &mut Cursor<'_>, kind: Kind, put: impl FnOnce(Value<'_>)) -> jso
     Ok(())
 }
 
+/// Most numbers are no more than this.
+fn digits(text: &[u8]) -> Option<u64> {
+    let add =
+        |sum: u64, digit: &u8| sum.checked_mul(10)?.checked_add(char::from(*digit).to_digit(10)?.into());
+    text.iter().try_fold(0, add).filter(|_| !text.is_empty())
+}
+
 fn whole_number(text: &str) -> Option<i128> {
-    let exact = text.parse::<i64>().map(i128::from).or_else(|_| text.parse::<u64>().map(i128::from));
-    exact.ok().or_else(|| text.parse::<f64>().ok().map(|real| real as i128))
+    text.parse().ok().or_else(|| text.parse::<f64>().ok().map(|real| real as i128))
 }
 
 fn integer(kind: Kind, whole: i128) -> Option<Value<'static>> {

@@ -12,6 +12,7 @@ pub struct Expected(pub &'static str);
 
 pub type Result<T> = std::result::Result<T, Expected>;
 
+#[derive(Clone)]
 pub struct Cursor<'a> {
     rest: &'a [u8],
     depth: u32,
@@ -38,6 +39,14 @@ impl<'a> Cursor<'a> {
     #[inline(always)]
     fn take(&mut self, token: u8) -> bool {
         self.peek() == Some(token) && self.rest.split_off_first().is_some()
+    }
+
+    /// Takes exactly these bytes, if they come next.
+    #[inline(always)]
+    pub fn take_exactly<const N: usize>(&mut self, text: &[u8; N]) -> bool {
+        let is_next = self.rest.first_chunk() == Some(text);
+        self.rest = &self.rest[if is_next { N } else { 0 }..];
+        is_next
     }
 
     /// Calls `each` with every key of the object that comes next. It must take the value.
@@ -103,24 +112,31 @@ impl<'a> Cursor<'a> {
     /// A number, `true`, `false` or `null`.
     pub fn word(&mut self) -> Result<&'a [u8]> {
         let is_part = |byte: &&u8| byte.is_ascii_alphanumeric() || matches!(byte, b'+' | b'-' | b'.');
-        let (word, rest) = self.rest.split_at(self.rest.iter().take_while(is_part).count());
+        let digits = self.rest.iter().take_while(|byte| byte.is_ascii_digit()).count();
+        let (word, rest) =
+            self.rest.split_at(digits + self.rest[digits..].iter().take_while(is_part).count());
         let is_real = || str::from_utf8(word).is_ok_and(|word| word.parse::<f64>().is_ok());
         match word {
             b"true" | b"false" | b"null" => {}
-            [b'-' | b'0'..=b'9', ..] if word.iter().all(u8::is_ascii_digit) || is_real() => {}
+            [b'-' | b'0'..=b'9', ..] if word.len() == digits || is_real() => {}
             _ => return Err(Expected("a value")),
         }
         self.rest = rest;
         Ok(word)
     }
 
+    /// Takes a string only if it has no escapes.
+    #[inline(always)]
+    pub fn plain_string(&mut self) -> Option<&'a [u8]> {
+        let inside = self.rest.strip_prefix(b"\"")?;
+        let (plain, rest) = inside.split_at(plain_length(inside));
+        self.rest = rest.strip_prefix(b"\"")?;
+        Some(plain)
+    }
+
     #[inline(always)]
     pub fn string(&mut self) -> Result<Cow<'a, [u8]>> {
-        if self.peek() == Some(b'"')
-            && let Some(inside) = self.rest.get(1..)
-            && let (plain, [b'"', rest @ ..]) = inside.split_at(plain_length(inside))
-        {
-            self.rest = rest;
+        if let Some(plain) = self.plain_string() {
             return Ok(plain.into());
         }
         let mut text = Vec::new();

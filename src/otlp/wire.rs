@@ -72,6 +72,7 @@ pub fn all(message: &[u8], tag: u64) -> impl Iterator<Item = &[u8]> + Clone {
 }
 
 /// The first such field, or protobuf's default for it.
+#[inline]
 pub fn first(message: &[u8], tag: u64) -> &[u8] {
     all(message, tag).next().unwrap_or_default()
 }
@@ -85,7 +86,7 @@ pub fn put_varint(out: &mut Vec<u8>, number: u64) {
 }
 
 impl Value<'_> {
-    #[inline]
+    #[inline(always)]
     pub fn put(self, tag: u64, out: &mut Vec<u8>) {
         let wire_type = match self {
             Self::Varint(_) => 0,
@@ -97,7 +98,7 @@ impl Value<'_> {
         self.put_packed(out);
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn put_packed(self, out: &mut Vec<u8>) {
         match self {
             Self::Varint(number) => put_varint(out, number),
@@ -109,6 +110,13 @@ impl Value<'_> {
             }
         }
     }
+}
+
+/// Appends what comes before the content of a message field.
+#[inline(always)]
+pub fn put_head(out: &mut Vec<u8>, tag: u64, length: usize) {
+    put_varint(out, tag << 3 | 2);
+    put_varint(out, length as u64);
 }
 
 /// Appends a message field whose content `fill` writes.
@@ -161,8 +169,7 @@ impl Nest {
 
     #[inline(always)]
     pub fn open(&mut self, tag: u64) -> Opened {
-        put_varint(&mut self.bytes, tag << 3 | 2);
-        self.bytes.push(0);
+        put_head(&mut self.bytes, tag, 0);
         Opened { slot: self.bytes.len() - 1, owed: self.owed }
     }
 

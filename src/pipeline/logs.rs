@@ -18,7 +18,7 @@ use crate::process::Process;
 use crate::session::Liveness;
 use crate::session::event::{Cue, EndReason, Event, Kind};
 use crate::session::work::Anchor;
-use crate::store::Result;
+use crate::store::{Body, Result};
 
 /// Records that are read and put in order together. The CLI's own batches have at most 512.
 const RECORDS_AT_ONCE: usize = 2048;
@@ -49,7 +49,7 @@ impl Step<'_, '_> {
                 if out.is_empty() { out = own } else { out.extend(own) }
             }
         }
-        self.enqueue(signal, &out, None)
+        self.enqueue(signal, &Body::new(&out), None)
     }
 
     /// The group as a request that is ready to be forwarded.

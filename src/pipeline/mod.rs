@@ -2,7 +2,8 @@
 //!
 //! Sessions live in the store. Each step loads the ones it touches and saves them in the same
 //! transaction as its outbox rows, so a failed write or a crash leaves nothing half done. Memory
-//! holds only the deadlines. The caller gives the time, so tests run it in virtual time.
+//! holds only the deadlines and the last few sessions. The caller gives the time, so tests run it
+//! in virtual time.
 
 mod deadlines;
 mod housekeeping;
@@ -25,11 +26,11 @@ use crate::otlp::{Request, Signal, Unwanted};
 use crate::privacy::{Secrets, TextPolicy};
 use crate::session::event::{EndReason, Nanos};
 use crate::store::outbox::Tally;
-use crate::store::{self, Store};
+use crate::store::{self, Body, Store};
 use deadlines::Deadlines;
 use housekeeping::Housekeeping;
 pub use step::Tracked;
-use step::{Effects, Run, Step};
+use step::{Effects, Recent, Run, Step};
 
 /// Sessions that are ended in one transaction.
 const ENDED_AT_ONCE: usize = 64;
@@ -110,6 +111,7 @@ pub struct Pipeline {
     housekeeping: Housekeeping,
     /// What each CLI process said at its start, which its later sessions do not repeat.
     runs: HashMap<u64, Run>,
+    recent: Recent,
     /// Counts for [`NOWHERE`], which are not worth a write of their own.
     unsaved: BTreeMap<(Signal, &'static str), u64>,
     /// Records taken in since the start.
@@ -128,6 +130,7 @@ impl Pipeline {
             deadlines: Deadlines::default(),
             housekeeping: Housekeeping::new(now),
             runs: HashMap::new(),
+            recent: Recent::new(),
             unsaved: BTreeMap::new(),
             received: BTreeMap::new(),
             revision: now.wall / 1_000_000,
@@ -154,7 +157,7 @@ impl Pipeline {
     /// Queues a request as it is, for one destination or for all.
     pub fn relay(&mut self, request: &Request, only: Option<&str>, now: Now) -> store::Result<()> {
         self.store.make_room(request.body.len())?;
-        self.step(now, |step| step.enqueue(request.signal, &request.body, only))
+        self.step(now, |step| step.enqueue(request.signal, &Body::new(&request.body), only))
     }
 
     /// When [`Self::tick`] next has something to do.
@@ -232,11 +235,13 @@ impl Pipeline {
         now: Now,
         work: impl FnOnce(&mut Step<'_, '_>) -> store::Result<()>,
     ) -> store::Result<()> {
+        let mut recent = std::mem::take(&mut self.recent);
         let Effects { watches, received, unforwarded, log_lines } = self.store.write(|txn| {
-            let mut step = Step::new(txn, &self.rules, &self.deadlines, &mut self.runs, now);
+            let mut step = Step::new(txn, &self.rules, &self.deadlines, &mut self.runs, &mut recent, now);
             work(&mut step)?;
             step.finish()
         })?;
+        self.recent = recent;
         self.revision += u64::from(!watches.is_empty());
         watches.into_iter().for_each(|(key, watch)| self.deadlines.set(key, watch, now.instant));
         received

@@ -1,6 +1,6 @@
 //! One transaction: the sessions that it has loaded, and how they are saved with their spans.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::time::Duration;
 
 use bytes::Bytes;
@@ -19,12 +19,13 @@ use crate::session::work::{Outcome, What, Work};
 use crate::session::{Liveness, Session};
 use crate::store::history::Progress;
 use crate::store::sessions::Phase;
-use crate::store::{Result, Txn};
+use crate::store::{Body, Result, Txn};
 use crate::{format, privacy, spans};
 
 /// An import that has been silent this long has died.
 const IMPORT_PATIENCE: Duration = Duration::from_secs(10 * 60);
 const MAX_RUNS: usize = 1024;
+const MAX_RECENT: usize = 4;
 
 /// A session as it is stored.
 #[derive(Default, Serialize, Deserialize)]
@@ -48,6 +49,9 @@ pub struct Run {
     heard: std::time::Instant,
 }
 
+/// The open sessions that were saved last, which need not be read back.
+pub type Recent = VecDeque<(String, Tracked)>;
+
 /// What memory is to learn once the transaction is committed.
 #[derive(Default)]
 pub struct Effects {
@@ -62,6 +66,7 @@ pub struct Step<'a, 'db> {
     pub rules: &'a Rules,
     pub deadlines: &'a Deadlines,
     pub runs: &'a mut HashMap<u64, Run>,
+    recent: &'a mut Recent,
     pub now: Now,
     pub(super) loaded: BTreeMap<String, Loaded>,
     pub effects: Effects,
@@ -73,9 +78,19 @@ impl<'a, 'db> Step<'a, 'db> {
         rules: &'a Rules,
         deadlines: &'a Deadlines,
         runs: &'a mut HashMap<u64, Run>,
+        recent: &'a mut Recent,
         now: Now,
     ) -> Self {
-        Self { txn, rules, deadlines, runs, now, loaded: BTreeMap::new(), effects: Effects::default() }
+        Self {
+            txn,
+            rules,
+            deadlines,
+            runs,
+            recent,
+            now,
+            loaded: BTreeMap::new(),
+            effects: Effects::default(),
+        }
     }
 
     pub fn finish(mut self) -> Result<Effects> {
@@ -88,7 +103,11 @@ impl<'a, 'db> Step<'a, 'db> {
         Ok(match self.loaded.entry(key.to_owned()) {
             Entry::Occupied(loaded) => loaded.into_mut(),
             Entry::Vacant(place) => {
-                let tracked = self.txn.session(key)?.unwrap_or_default();
+                let recent = self.recent.iter().position(|(other, _)| other == key);
+                let tracked = match recent.and_then(|index| self.recent.remove(index)) {
+                    Some((_, tracked)) => tracked,
+                    None => self.txn.session(key)?.unwrap_or_default(),
+                };
                 place.insert(Loaded { tracked, finished: Vec::new(), heard: false })
             }
         })
@@ -129,18 +148,18 @@ impl<'a, 'db> Step<'a, 'db> {
             matches!(notice.cue, Cue::TurnEnd(_)).then(|| notice.run_finished(session, resource));
         session.signal(notice.cue, notice.at);
         *heard = true;
-        announcement
-            .map_or(Ok(()), |request| self.enqueue(Signal::Logs, &self.filtered(Signal::Logs, request), None))
+        let announcement = announcement.map(|request| self.filtered(Signal::Logs, request));
+        self.enqueue(Signal::Logs, &Body::new(&announcement.unwrap_or_default()), None)
     }
 
-    pub fn enqueue(&mut self, signal: Signal, request: &[u8], only: Option<&str>) -> Result<()> {
+    pub fn enqueue(&mut self, signal: Signal, request: &Body<'_>, only: Option<&str>) -> Result<()> {
         let routes = self.rules.routes.iter().filter(|route| route.signal == signal);
         let mut to = routes
             .map(|route| &*route.destination)
             .filter(|name| only.is_none_or(|only| only == *name))
             .peekable();
         if to.peek().is_none() {
-            self.count_unforwarded(signal, "no_destination", batch::count(request));
+            self.count_unforwarded(signal, "no_destination", batch::count(request.plain));
         }
         self.txn.enqueue(to, signal, request, self.now.wall)
     }
@@ -152,9 +171,8 @@ impl<'a, 'db> Step<'a, 'db> {
     }
 
     pub(super) fn save_loaded(&mut self) -> Result<()> {
-        let mut all_spans = Vec::new();
         for (key, mut loaded) in std::mem::take(&mut self.loaded) {
-            all_spans.extend(self.hand_out(&key, &mut loaded)?);
+            self.hand_out(&key, &mut loaded)?;
             let session = &loaded.tracked.session;
             let open = if session.at_work_since().is_some() { Phase::AtWork } else { Phase::Open };
             self.txn.save_session(
@@ -164,12 +182,16 @@ impl<'a, 'db> Step<'a, 'db> {
                 self.now.wall,
             )?;
             self.watch(&key, &loaded.tracked, loaded.heard);
+            if session.is_open() {
+                self.recent.truncate(MAX_RECENT - 1);
+                self.recent.push_front((key, loaded.tracked));
+            }
         }
-        self.enqueue(Signal::Traces, &all_spans, None)
+        Ok(())
     }
 
-    /// Records a session's finished work, and returns the trace request for it.
-    fn hand_out(&mut self, key: &str, loaded: &mut Loaded) -> Result<Vec<u8>> {
+    /// Puts a session's finished work in the outbox and the history.
+    fn hand_out(&mut self, key: &str, loaded: &mut Loaded) -> Result<()> {
         let (settings, Tracked { session, resource, .. }) =
             (&self.rules.config.settings, &mut loaded.tracked);
         let mut finished = std::mem::take(&mut loaded.finished);
@@ -185,7 +207,7 @@ impl<'a, 'db> Step<'a, 'db> {
             let resource = self.with_extra_attributes(&resource_with(resource, &own));
             request = batch::build(&resource, &batch::own_scope(), spans.iter().map(Vec::as_slice));
         }
-        let imported = !Feed::Live.owns(key);
+        let (request, imported) = (Body::new(&request), !Feed::Live.owns(key));
         self.effects
             .log_lines
             .extend(finished.iter().filter(|_| !imported).filter_map(|work| turn_line(&session.id, work)));
@@ -210,7 +232,7 @@ impl<'a, 'db> Step<'a, 'db> {
             };
             self.txn.record(&progress, &finished, &request, self.now.wall)?;
         }
-        Ok(request)
+        self.enqueue(Signal::Traces, &request, None)
     }
 
     fn watch(&mut self, key: &str, tracked: &Tracked, heard: bool) {

@@ -14,6 +14,8 @@ use crate::otlp::{DecodeError, MAX_REQUEST_BYTES};
 const MAX_IN_FLIGHT_BYTES: usize = 128 << 20;
 const LONGEST_STALL: Duration = Duration::from_secs(10);
 const LONGEST_UPLOAD: Duration = Duration::from_secs(60);
+/// Spares growing the buffer. What is not written takes no memory.
+const USUAL_BYTES: usize = 512 << 10;
 /// gRPC puts this much before a message.
 const FRAMING_BYTES: usize = 5;
 
@@ -43,7 +45,8 @@ impl Budget {
         if is_too_large(body.size_hint().lower()) {
             return Err(DecodeError::TooLarge.into());
         }
-        let (mut bytes, mut share, end) = (Vec::new(), Share(self, 0), Instant::now() + LONGEST_UPLOAD);
+        let (mut bytes, mut share, end) =
+            (Vec::with_capacity(USUAL_BYTES), Share(self, 0), Instant::now() + LONGEST_UPLOAD);
         let too_slow = |_| {
             Refusal::new(
                 StatusCode::REQUEST_TIMEOUT,

@@ -47,6 +47,9 @@ impl Trace {
             self.leave_calls(index, at);
             self.finish_round(index, at, tool_results);
             let scope = &mut self.scopes[index];
+            if let Role::Subagent(agent) = &mut scope.role {
+                agent.exchange.add(input.last_message.as_deref(), None);
+            }
             if let (Role::Turn(turn), None, Some((text, length))) =
                 (&mut scope.role, &scope.last_call, prompt)
                 && !turn.announced
@@ -111,8 +114,10 @@ impl Trace {
                 scope.results.clone()
             };
             if !scope.sent {
-                if let (Role::Turn(turn), Sequel::Final) = (&mut scope.role, &sequel) {
-                    turn.output.clone_from(&answer.text);
+                match (&mut scope.role, &sequel) {
+                    (Role::Turn(turn), Sequel::Final) => turn.output.clone_from(&answer.text),
+                    (Role::Subagent(agent), _) => agent.exchange.add(None, answer.text.as_deref()),
+                    _ => {}
                 }
                 scope.round.begin(anchor, at, asks);
             }

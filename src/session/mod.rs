@@ -218,9 +218,11 @@ impl Session {
                 let one_by_one = trace.scopes[index].as_turn().is_some_and(is_serial);
                 trace.log_tool(index, (at, fingerprint), run, one_by_one)
             }
-            Kind::AgentStart { id, name } => trace.update_subagent(Subagent { id, name, end: None }, arrival),
+            Kind::AgentStart { id, name } => {
+                trace.update_subagent(Subagent { id, name, ..Subagent::default() }, arrival)
+            }
             Kind::AgentEnd { id, name, end } => {
-                trace.update_subagent(Subagent { id, name, end: Some(end) }, arrival)
+                trace.update_subagent(Subagent { id, name, end: Some(end), ..Subagent::default() }, arrival)
             }
             Kind::Hook(owner, hook, _) => {
                 let start = at.saturating_sub(hook.duration);

@@ -18,7 +18,7 @@ pub const ROOT: usize = 0;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Role {
-    Session,
+    Session(Exchange),
     Turn(Turn),
     Subagent(Subagent),
 }
@@ -101,7 +101,8 @@ pub struct Trace {
 impl Trace {
     pub fn new(event: &Event, trace_per_turn: bool) -> Self {
         let id = derive(event.fingerprint, "session");
-        let root = Scope::new(Anchor { trace: id, span: id }, None, Role::Session, event.at);
+        let root =
+            Scope::new(Anchor { trace: id, span: id }, None, Role::Session(Exchange::default()), event.at);
         let (tool_notes, ready) = (Vec::new(), Vec::new());
         Self { scopes: vec![root], trace_per_turn, tool_notes, has_substance: false, ready }
     }
@@ -125,9 +126,9 @@ impl Trace {
     pub fn deliver(&mut self, index: usize, mut work: Work) -> Anchor {
         let lineage: Vec<usize> = self.lineage(index).collect();
         if let Some(sent) = lineage.iter().map(|&outer| &self.scopes[outer]).find(|scope| scope.sent) {
-            let fitted = [work.start, work.end].map(|time| time.max(sent.start).min(sent.end));
             work.late = Some((work.start, work.end));
-            [work.start, work.end] = fitted;
+            work.start = work.start.min(sent.end.saturating_sub(1)).max(sent.start);
+            work.end = work.end.min(sent.end).max(work.start.saturating_add(1));
         }
         for outer in lineage {
             let outer = &mut self.scopes[outer];
@@ -175,7 +176,9 @@ impl Trace {
         let (totals, ended) = (scope.totals, scope.last_call.take());
         let ended = ended.map_or(Outcome::Ok, |(_, sequel)| Outcome::after(&sequel));
         let (outcome, what) = match &mut scope.role {
-            Role::Session => (Outcome::Ok, What::Session { totals, reason }),
+            Role::Session(exchange) => {
+                (Outcome::Ok, What::Session { totals, reason, exchange: mem::take(exchange) })
+            }
             Role::Turn(turn) => {
                 let named = Turn { prompt_id: turn.prompt_id.clone(), ..Turn::default() };
                 (ended, What::Turn { totals, reason, turn: mem::replace(turn, named) })
@@ -188,7 +191,8 @@ impl Trace {
                     Some(_) => Outcome::Ok,
                     None => Outcome::cut_off(reason),
                 };
-                (outcome, What::Subagent { totals, agent: agent.clone() })
+                let exchange = mem::take(&mut agent.exchange);
+                (outcome, What::Subagent { totals, agent: Subagent { exchange, ..agent.clone() } })
             }
         };
         scope.sent = true;

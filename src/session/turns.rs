@@ -129,6 +129,12 @@ impl Trace {
             if is_running {
                 work.outcome = Outcome::Running;
             }
+            if let (Role::Session(exchange), What::Turn { turn, .. }) =
+                (&mut self.scopes[ROOT].role, &work.what)
+                && !self.trace_per_turn
+            {
+                exchange.add(turn.prompt.as_deref(), turn.output.as_deref());
+            }
             self.deliver(ROOT, work);
         }
     }

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::event::*;
+use crate::privacy::{PREVIEW_CHARS, cut};
 
 /// Where a span is: its trace and its id.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -69,6 +70,7 @@ pub enum What {
     Session {
         totals: Totals,
         reason: EndReason,
+        exchange: Exchange,
     },
     Turn {
         totals: Totals,
@@ -109,6 +111,22 @@ pub struct Subagent {
     pub id: String,
     pub name: Option<String>,
     pub end: Option<AgentEnd>,
+    pub exchange: Exchange,
+}
+
+/// The first thing asked and the last thing answered, as previews.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Exchange {
+    pub input: Option<String>,
+    pub output: Option<String>,
+}
+
+impl Exchange {
+    pub(super) fn add(&mut self, input: Option<&str>, output: Option<&str>) {
+        let preview = |text| cut(text, PREVIEW_CHARS);
+        self.input = self.input.take().or_else(|| input.map(preview));
+        self.output = output.map(preview).or(self.output.take());
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -127,7 +145,8 @@ pub struct Totals {
 
 impl Work {
     pub(super) fn new(anchor: Anchor, start: Nanos, end: Nanos, outcome: Outcome, what: What) -> Self {
-        let (notes, links, end) = (Vec::new(), Vec::new(), end.max(start));
+        // Jaeger warns of a span of no length.
+        let (notes, links, end) = (Vec::new(), Vec::new(), end.max(start.saturating_add(1)));
         Self { anchor, parent: None, start, end, turn: None, outcome, notes, links, late: None, what }
     }
 

@@ -4,7 +4,7 @@ use super::Style;
 use crate::gemini::{AGENT_NAME, DEFAULT_PROVIDER};
 use crate::session::Session;
 use crate::session::event::{Answer, EndReason, Input, Model, Scalar, ToolRun};
-use crate::session::work::{Outcome, Totals, What, Work};
+use crate::session::work::{Exchange, Outcome, Totals, What, Work};
 
 pub fn reason_name(reason: EndReason) -> &'static str {
     match reason {
@@ -63,7 +63,8 @@ pub fn of(work: &Work, session: &Session, style: Style) -> Vec<KeyValue> {
     list.some("turn.number", work.turn.map(i64::from));
     list.outcome(work);
     match &work.what {
-        What::Session { totals, reason } => {
+        What::Session { totals, reason, exchange } => {
+            list.exchange(exchange);
             list.put("gen_ai.workflow.name", AGENT_NAME);
             list.put("gemini.session_end_reason", reason_name(*reason));
             list.count("session.turn_count", totals.turns);
@@ -92,6 +93,7 @@ pub fn of(work: &Work, session: &Session, style: Style) -> Vec<KeyValue> {
             list.put("gen_ai.agent.id", agent.id.clone());
             list.text("gen_ai.agent.name", &agent.name);
             list.some("gemini.agent.terminate_reason", agent.end.as_ref().and_then(|end| end.reason.clone()));
+            list.exchange(&agent.exchange);
             list.totals(totals, Style::Otel);
         }
         What::Call { model, input, answer } => list.call(model, input, answer),
@@ -145,6 +147,11 @@ impl List {
             self.count("gemini.late.start_time_unix_nano", start);
             self.count("gemini.late.end_time_unix_nano", end);
         }
+    }
+
+    fn exchange(&mut self, exchange: &Exchange) {
+        self.text("input.value", &exchange.input);
+        self.text("output.value", &exchange.output);
     }
 
     fn setup(&mut self, Session { setup, directory, .. }: &Session) {

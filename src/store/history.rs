@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashSet};
 
 use rusqlite::{Connection, OptionalExtension, params};
 
-use super::{Result, Store, Txn, pack};
+use super::{Body, Result, Store, Txn};
 use crate::clock;
 use crate::session::event::{Nanos, SECOND};
 use crate::session::work::{Totals, What, Work};
@@ -44,7 +44,7 @@ impl Txn<'_> {
         &mut self,
         progress: &Progress<'_>,
         finished: &[Work],
-        request: &[u8],
+        request: &Body<'_>,
         now: Nanos,
     ) -> Result<()> {
         let Progress { id, started, latest, project, prompt, turns, imported } = *progress;
@@ -106,9 +106,9 @@ impl Txn<'_> {
     }
 
     /// Returns the bytes that it takes.
-    fn add_chunk(&self, id: i64, new: &[&Work], request: &[u8]) -> Result<u64> {
+    fn add_chunk(&self, id: i64, new: &[&Work], request: &Body<'_>) -> Result<u64> {
         let (ids, body): (Vec<u8>, _) =
-            (new.iter().flat_map(|work| work.anchor.span_id()).collect(), pack(request));
+            (new.iter().flat_map(|work| work.anchor.span_id()).collect(), request.packed());
         self.db.prepare_cached("INSERT INTO chunks VALUES (?, ?, ?)")?.execute(params![id, ids, body])?;
         let texts = new.iter().flat_map(|work| match &work.what {
             What::Turn { turn, .. } => [turn.prompt.as_deref(), turn.output.as_deref()],

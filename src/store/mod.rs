@@ -5,6 +5,7 @@
 //!   so a power cut can lose the latest commits, but does not damage the file.
 //! - One daemon holds the folder's lock. Readers need none.
 
+mod body;
 pub mod history;
 pub mod outbox;
 pub mod queries;
@@ -19,13 +20,14 @@ use rusqlite::{Connection, ErrorCode, OpenFlags};
 use tracing::error;
 
 use crate::clock;
+pub use body::Body;
+use body::unpack;
 
 /// The step at index `n` takes a store from format `n` to `n + 1`. Released steps never change.
 const MIGRATIONS: &[&str] = &[include_str!("schema.sql")];
 const FILE: &str = "store.db";
 /// A larger store is not read through at start. Damage in it is found when it is met.
 const MAX_CHECKED_BYTES: u64 = 64 << 20;
-const MAX_PLAIN_BYTES: usize = 1 << 30;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Error {
@@ -191,7 +193,7 @@ fn connect(path: &Path) -> Result<(Connection, Sizes)> {
     }
     // Waiting for a reader would hold up receiving.
     db.busy_timeout(std::time::Duration::from_millis(5))?;
-    db.set_prepared_statement_cache_capacity(32);
+    db.set_prepared_statement_cache_capacity(48);
     let sizes = Sizes { outbox: outbox::Ledger::read(&db)?, history_bytes: history::total_bytes(&db)? };
     Ok((db, sizes))
 }
@@ -214,21 +216,4 @@ fn start_afresh(path: &Path) -> Result<(Connection, Sizes)> {
     }
     error!("the store was damaged and is now {}; starting a new one", aside.display());
     connect(path)
-}
-
-fn pack(plain: &[u8]) -> Vec<u8> {
-    lz4_flex::compress_prepend_size(plain)
-}
-
-/// Appends what [`pack`] made. `None`, with nothing appended, if it is damaged.
-fn unpack(packed: &[u8], out: &mut Vec<u8>) -> Option<()> {
-    let (size, block) =
-        lz4_flex::block::uncompressed_size(packed).ok().filter(|(size, _)| *size <= MAX_PLAIN_BYTES)?;
-    let start = out.len();
-    out.resize(start + size, 0);
-    if lz4_flex::decompress_into(block, &mut out[start..]).ok() != Some(size) {
-        out.truncate(start);
-        return None;
-    }
-    Some(())
 }

@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
-use rusqlite::{Connection, params};
+use rusqlite::{CachedStatement, Connection, params};
 use serde::{Deserialize, Serialize};
 
-use super::{Result, Txn, pack, unpack};
+use super::{Body, Result, Txn, unpack};
 use crate::otlp::{Signal, batch};
 use crate::session::event::Nanos;
 
@@ -33,6 +33,20 @@ struct Lane {
 impl Lane {
     fn rows(&self) -> RangeInclusive<i64> {
         self.id << LANE_SHIFT..=((self.id + 1) << LANE_SHIFT) - 1
+    }
+
+    /// A statement about `outbox`, on this lane's table.
+    fn prepare<'db>(&self, db: &'db Connection, sql: &str) -> Result<CachedStatement<'db>> {
+        let (before, after) = sql.split_once("outbox").unwrap_or_default();
+        Ok(db.prepare_cached(&[before, "outbox_", self.signal.name(), after].concat())?)
+    }
+
+    /// The records, the bytes and the last id in a range of rows.
+    fn measure(&self, db: &Connection, rows: RangeInclusive<i64>) -> Result<(u64, u64, i64)> {
+        let sql = "SELECT total(records), total(length(body)), ifnull(max(id), 0) FROM outbox WHERE id BETWEEN ? AND ?";
+        let (records, bytes, last): (f64, f64, i64) =
+            self.prepare(db, sql)?.query_row([rows.start(), rows.end()], |row| row.try_into())?;
+        Ok((records as u64, bytes as u64, last))
     }
 }
 
@@ -68,21 +82,12 @@ impl Ledger {
             let (id, destination, signal) = row?;
             let signal = Signal::named(&signal).ok_or(super::Error::Damaged)?;
             let lane = Lane { id, destination: destination.into(), signal, records: 0, bytes: 0 };
-            let (records, bytes, last) = measure(db, lane.rows())?;
+            let (records, bytes, last) = lane.measure(db, lane.rows())?;
             ledger.last_serial = ledger.last_serial.max(last - lane.rows().start());
             ledger.lanes.push(Lane { records, bytes, ..lane });
         }
         Ok(ledger)
     }
-}
-
-/// The records, the bytes and the last id in a range of rows.
-fn measure(db: &Connection, rows: RangeInclusive<i64>) -> Result<(u64, u64, i64)> {
-    let sql =
-        "SELECT total(records), total(length(body)), ifnull(max(id), 0) FROM outbox WHERE id BETWEEN ? AND ?";
-    let (records, bytes, last): (f64, f64, i64) =
-        db.prepare_cached(sql)?.query_row([rows.start(), rows.end()], |row| row.try_into())?;
-    Ok((records as u64, bytes as u64, last))
 }
 
 impl super::Store {
@@ -124,27 +129,23 @@ impl Txn<'_> {
         &mut self,
         to: impl Iterator<Item = &'d str>,
         signal: Signal,
-        request: &[u8],
+        request: &Body<'_>,
         now: Nanos,
     ) -> Result<()> {
-        let (records, mut packed) = (batch::count(request), None);
+        let records = batch::count(request.plain);
         for destination in to.filter(|_| records > 0) {
             let lane = self.lane(destination, signal)?;
             self.sizes.outbox.last_serial += 1;
             let id = self.sizes.outbox.lanes[lane].rows().start() + self.sizes.outbox.last_serial;
-            self.insert(lane, id, now as i64, records, packed.get_or_insert_with(|| pack(request)))?;
+            self.insert(lane, id, now as i64, records, request.packed())?;
         }
         Ok(())
     }
 
     fn insert(&mut self, lane: usize, id: i64, stored_at: i64, records: u64, packed: &[u8]) -> Result<()> {
-        self.db.prepare_cached("INSERT INTO outbox VALUES (?, ?, ?, ?)")?.execute(params![
-            id,
-            stored_at,
-            records as i64,
-            packed
-        ])?;
-        let lane = &mut self.sizes.outbox.lanes[lane];
+        let (lane, row) =
+            (&mut self.sizes.outbox.lanes[lane], params![id, stored_at, records as i64, packed]);
+        lane.prepare(self.db, "INSERT INTO outbox VALUES (?, ?, ?, ?)")?.execute(row)?;
         lane.records += records;
         lane.bytes += packed.len() as u64;
         Ok(())
@@ -152,11 +153,10 @@ impl Txn<'_> {
 
     /// Returns the number of records that were in the rows.
     fn delete(&mut self, lane: usize, rows: RangeInclusive<i64>) -> Result<u64> {
-        let (records, bytes, _) = measure(self.db, rows.clone())?;
-        self.db
-            .prepare_cached("DELETE FROM outbox WHERE id BETWEEN ? AND ?")?
-            .execute([rows.start(), rows.end()])?;
         let lane = &mut self.sizes.outbox.lanes[lane];
+        let (records, bytes, _) = lane.measure(self.db, rows.clone())?;
+        lane.prepare(self.db, "DELETE FROM outbox WHERE id BETWEEN ? AND ?")?
+            .execute([rows.start(), rows.end()])?;
         lane.records = lane.records.saturating_sub(records);
         lane.bytes = lane.bytes.saturating_sub(bytes);
         Ok(records)
@@ -171,9 +171,11 @@ impl Txn<'_> {
         room: impl Fn(i64) -> usize,
     ) -> Result<Option<Head>> {
         let lane = self.lane(destination, signal)?;
-        let (db, range) = (self.db, self.sizes.outbox.lanes[lane].rows());
-        let mut select =
-            db.prepare_cached("SELECT id, body FROM outbox WHERE id BETWEEN ? AND ? ORDER BY id")?;
+        let lane = &self.sizes.outbox.lanes[lane];
+        let (mut select, range) = (
+            lane.prepare(self.db, "SELECT id, body FROM outbox WHERE id BETWEEN ? AND ? ORDER BY id")?,
+            lane.rows(),
+        );
         let (mut rows, mut body, mut taken) = (select.query([range.start(), range.end()])?, Vec::new(), None);
         while let Some(row) = rows.next()? {
             let (id, packed) = (row.get(0)?, row.get_ref(1)?.as_blob().unwrap_or_default());
@@ -230,12 +232,13 @@ impl Txn<'_> {
     /// Puts two halves in the place of a lane's first row, if it is still there.
     pub fn split(&mut self, destination: &str, signal: Signal, id: i64, halves: &[Vec<u8>; 2]) -> Result<()> {
         let lane = self.lane(destination, signal)?;
+        let sql = "SELECT max(stored_at) FROM outbox WHERE id = ?";
         let stored_at: Option<i64> =
-            self.db.query_row("SELECT max(stored_at) FROM outbox WHERE id = ?", [id], |row| row.get(0))?;
+            self.sizes.outbox.lanes[lane].prepare(self.db, sql)?.query_row([id], |row| row.get(0))?;
         if let Some(stored_at) = stored_at {
             self.delete(lane, id..=id)?;
             for (id, half) in [id - 1, id].into_iter().zip(halves) {
-                self.insert(lane, id, stored_at, batch::count(half), &pack(half))?;
+                self.insert(lane, id, stored_at, batch::count(half), Body::new(half).packed())?;
             }
         }
         Ok(())
@@ -244,13 +247,13 @@ impl Txn<'_> {
     /// Drops what was stored before `oldest`, and then the oldest rows, spans last, until the rest
     /// fit in `max_bytes`. Returns the time at which the oldest remaining row was stored.
     pub fn trim_backlog(&mut self, max_bytes: u64, oldest: Nanos) -> Result<Option<Nanos>> {
-        let mut first_row =
-            self.db.prepare_cached("SELECT id, stored_at FROM outbox WHERE id >= ? ORDER BY id LIMIT 1")?;
+        let first_row = "SELECT id, stored_at FROM outbox WHERE id >= ? ORDER BY id LIMIT 1";
         loop {
             let mut heads = Vec::new();
             for lane in self.sizes.outbox.lanes.iter().filter(|lane| lane.bytes > 0) {
-                let (id, stored_at): (i64, i64) =
-                    first_row.query_row([lane.rows().start()], |row| row.try_into())?;
+                let (id, stored_at): (i64, i64) = lane
+                    .prepare(self.db, first_row)?
+                    .query_row([lane.rows().start()], |row| row.try_into())?;
                 heads.push((stored_at as Nanos, id, lane));
             }
             let is_over = heads.iter().map(|(_, _, lane)| lane.bytes).sum::<u64>() > max_bytes;

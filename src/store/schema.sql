@@ -1,4 +1,4 @@
--- Format 1. Times are nanoseconds since 1970, and bodies are LZ4 blocks after their plain size.
+-- Format 1. Times are nanoseconds since 1970, and bodies are as body.rs packs them.
 
 -- One signal on its way to one destination. The destination '' counts what is not forwarded.
 CREATE TABLE lanes (
@@ -14,13 +14,11 @@ CREATE TABLE drops (
     PRIMARY KEY (lane, reason)
 ) WITHOUT ROWID;
 
--- The high bits of an id are its lane, so each lane is a range of rows and needs no index.
-CREATE TABLE outbox (
-    id INTEGER PRIMARY KEY,
-    stored_at INTEGER NOT NULL,
-    records INTEGER NOT NULL,
-    body BLOB NOT NULL -- an OTLP request
-);
+-- A body is an OTLP request. The high bits of an id are its lane, so a lane is a range of rows and
+-- needs no index. Each signal has a table, because a row at a table's end touches the fewest pages.
+CREATE TABLE outbox_traces (id INTEGER PRIMARY KEY, stored_at INTEGER NOT NULL, records INTEGER NOT NULL, body BLOB NOT NULL);
+CREATE TABLE outbox_logs (id INTEGER PRIMARY KEY, stored_at INTEGER NOT NULL, records INTEGER NOT NULL, body BLOB NOT NULL);
+CREATE TABLE outbox_metrics (id INTEGER PRIMARY KEY, stored_at INTEGER NOT NULL, records INTEGER NOT NULL, body BLOB NOT NULL);
 
 CREATE TABLE sessions (
     key TEXT NOT NULL UNIQUE,

@@ -15,17 +15,13 @@ pub fn add(spans: &mut [Node], project: Option<&str>) {
         }
     }
     let folder = project.map(|project| format!("{project}/")).filter(|folder| folder.len() > 2);
-    let summary = |(index, node): (usize, &Node)| {
+    let summary = |node: &Node| {
         let text = |key| node.text(key).unwrap_or_default().to_owned();
         let whole = match node.kind {
             Kind::Session if node.is_open => String::new(),
             Kind::Session => format!("ended: {}", text("gemini.session_end_reason").replace('_', " ")),
             Kind::Turn => text("input.value"),
-            Kind::Subagent => {
-                let mut inside = spans.iter().skip(index + 1).take_while(|inner| inner.depth > node.depth);
-                let first_call = inside.find(|inner| inner.text("gemini.role") == Some("subagent"));
-                first_call.and_then(|call| call.text("input.value")).unwrap_or("subagent").to_owned()
-            }
+            Kind::Subagent => node.text("input.value").unwrap_or("subagent").to_owned(),
             Kind::Llm => of_call(node, tools_by_call.get(&*node.span.span_id).map_or(&[], Vec::as_slice)),
             Kind::Tool => {
                 folder.iter().fold(text("tool.detail"), |detail, folder| detail.replace(folder, ""))
@@ -34,7 +30,7 @@ pub fn add(spans: &mut [Node], project: Option<&str>) {
         };
         line(&whole, MAX_CHARS)
     };
-    let summaries: Vec<String> = spans.iter().enumerate().map(summary).collect();
+    let summaries: Vec<String> = spans.iter().map(summary).collect();
     spans.iter_mut().zip(summaries).for_each(|(node, summary)| node.summary = summary);
 }
 

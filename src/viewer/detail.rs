@@ -63,7 +63,9 @@ impl<'a> Detail<'a> {
 
     fn texts(&self) -> impl Iterator<Item = (&'static str, String)> {
         let names = match self.node.kind {
+            Kind::Session => ["First prompt", "Last answer"],
             Kind::Turn => ["Prompt", "Answer"],
+            Kind::Subagent => ["Task", "Last response"],
             Kind::Tool => ["Arguments", "Result"],
             _ => ["Last message in", "Response"],
         };

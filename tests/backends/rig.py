@@ -32,7 +32,7 @@ def free_port() -> int:
 
 def until(what: str, found: Callable[[], Any]) -> Any:
     """The limit is only there to end a test that has failed."""
-    for _ in range(3000):
+    for _ in range(1500):
         with suppress(OSError):
             if result := found():
                 return result

@@ -46,8 +46,8 @@ def test_its_file_can_be_imported(lab: Lab) -> None:
     play("subagents", collector.url)
     collector.stop()
     command = [PROGRAM, "import", "--print", "--json", collector.folder / "out.jsonl"]
-    [session] = json.loads(subprocess.check_output(command, env={"HOME": str(collector.folder)}))
-    assert_is_the_subagents_session(session)
+    [tree] = json.loads(subprocess.check_output(command, env={"HOME": str(collector.folder)}))
+    assert_is_the_subagents_session(tree["session"])
 
 
 def test_the_examples_are_valid(tmp_path: Path) -> None:

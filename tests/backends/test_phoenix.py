@@ -4,10 +4,10 @@ from collections import Counter
 import pytest
 from rig import CACHE, PROJECT, Lab, call, free_port, play, truth, until
 
-SESSIONS = """{ projects { edges { node { sessions { edges { node {
+SESSIONS = """{ projects { edges { node { sessions(first: 9) { edges { node {
   sessionId numTraces firstInput { value } lastOutput { value }
   tokenUsage { prompt completion } costSummary { total { cost } }
-  traces { edges { node { spans(first: 100) { edges { node { spanKind input { value } output { value } } } } } } }
+  traces(first: 9) { edges { node { spans(first: 100) { edges { node { spanKind input { value } output { value } } } } } } }
 } } } } } } }"""
 
 
@@ -70,4 +70,4 @@ def test_it_reads_kinds_sessions_text_tokens_and_cost(lab: Lab, flags: list[str]
         kinds = Counter(span["spanKind"] for span in spans_of(session))
         assert kinds["llm"] == len(tokens) and kinds["tool"] >= len(truth(name)["tools"]) and "unknown" not in kinds
         assert kinds["agent"] == len(turns) + len({call["agent"] for call in truth(name)["calls"]} - {None})
-        assert all(span["input"] and span["output"] for span in spans_of(session) if span["spanKind"] == "llm")
+        assert all(span["input"] and span["output"] for span in spans_of(session) if span["spanKind"] != "tool")

@@ -96,7 +96,7 @@ fn bad_requests_get_the_errors_of_the_spec() {
                 r#"{{"resourceLogs":[{{"scopeLogs":[{{"logRecords":[{{"body":{nested}}}]}}]}}]}}"#
             )),
             400,
-            "recursion limit",
+            "levels of nesting",
         ),
         (daemon.post("/v1/logs", PROTOBUF, "\n\x7fshort"), 400, "not OTLP protobuf"),
         (daemon.post_json("{}").header("content-encoding", "gzip"), 400, "not valid gzip"),

@@ -177,6 +177,10 @@ impl Spans {
     pub fn assert_sound(&self) {
         let ids: HashSet<_> = self.0.iter().map(|span| &span.raw.span_id).collect();
         assert_eq!(ids.len(), self.0.len(), "a span was sent twice");
+        assert!(
+            self.0.iter().all(|span| span.raw.start_time_unix_nano < span.raw.end_time_unix_nano),
+            "a span has no length"
+        );
         for span in self.0.iter().filter(|span| !span.raw.parent_span_id.is_empty()) {
             let (own, parent) = (
                 &span.raw,

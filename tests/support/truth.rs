@@ -82,6 +82,7 @@ pub fn assert_true(spans: &Spans, truth: &Value, slack_ms: i64) {
 
     let mut tools = spans.of("tool");
     tools.retain(|tool| tool["tool.name"] != "complete_task");
+    tools.sort_by_key(|tool| tool.times());
     assert_eq!(tools.len(), list(&truth["tools"]).len(), "tools");
     for tool in list(&truth["tools"]) {
         let asked_at = number(
