@@ -8,7 +8,7 @@ use regex_lite::Regex;
 use serde_json::json;
 
 use crate::meter::{Sink, cpu_ms, ms, peak_mb, percentile, resident_mb, wake_ups};
-use crate::rig::{Daemon, Home, PROGRAM, code};
+use crate::rig::{Daemon, Home, code};
 use crate::support::fixtures::{Recorded, capture, event, gemini_logs, turn};
 
 const LOADS: [(&str, usize); 2] = [("chat", 240), ("long", 16)];
@@ -46,7 +46,7 @@ fn start(command: &str, sink: &Sink, session_idle_ms: u64) -> (Daemon, Home) {
 }
 
 fn own_command() -> String {
-    shlex::try_quote(PROGRAM).unwrap().into_owned()
+    shlex::try_quote(&crate::program()).unwrap().into_owned()
 }
 
 /// Gives the [`COLUMNS`].

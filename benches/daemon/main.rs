@@ -9,6 +9,11 @@ mod rig;
 #[path = "../../tests/support/mod.rs"]
 mod support;
 
+/// `INTERCEPTOR` names a binary that is built already.
+fn program() -> String {
+    std::env::var("INTERCEPTOR").unwrap_or(rig::PROGRAM.to_owned())
+}
+
 fn main() {
     let words: Vec<String> = std::env::args().skip(1).filter(|word| word != "--bench").collect();
     match words.split_first().map(|(part, peers)| (part.as_str(), peers)) {

@@ -66,7 +66,8 @@ fn ack_p99(daemon: &Daemon, session: &str) -> f64 {
 }
 
 pub fn run() {
-    let home = Home::new().set("SESSION_IDLE_END_MS", 2000);
+    let mut home = Home::new().set("SESSION_IDLE_END_MS", 2000);
+    home.program = std::fs::canonicalize(crate::program()).unwrap();
     let daemon = home.start();
     fill(&daemon);
     let paths = [

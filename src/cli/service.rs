@@ -71,10 +71,7 @@ pub async fn install(config: &Config) -> Result<()> {
 
 pub fn uninstall(config: &Config) -> Result<()> {
     if Manager::NATIVE.uninstall(&config.env)? {
-        say(format_args!(
-            "The service is removed. Its data stays in {}.",
-            config.settings.data_dir.display()
-        ));
+        say("The service is removed, and its data is kept.");
     } else {
         say("The service is not installed.");
     }

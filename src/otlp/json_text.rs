@@ -117,7 +117,8 @@ impl<'a> Cursor<'a> {
             self.rest.split_at(digits + self.rest[digits..].iter().take_while(is_part).count());
         let is_real = || str::from_utf8(word).is_ok_and(|word| word.parse::<f64>().is_ok());
         match word {
-            b"true" | b"false" | b"null" => {}
+            // Python writes the last two.
+            b"true" | b"false" | b"null" | b"NaN" | b"Infinity" => {}
             [b'-' | b'0'..=b'9', ..] if word.len() == digits || is_real() => {}
             _ => return Err(Expected("a value")),
         }

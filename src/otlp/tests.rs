@@ -105,7 +105,8 @@ fn every_spelling_is_read_and_an_odd_field_costs_only_itself() {
         )
     };
     type Wrap<'a> = &'a dyn Fn(&str) -> String;
-    let cases: [(Wrap, _, _); 15] = [
+    let cases: [(Wrap, _, _); 16] = [
+        (&point, r#"{"asDouble":NaN}"#, r#"{"asDouble":"NaN"}"#),
         (&log, r#"{"body":{"arrayValue":{}}}"#, r#"{"body":{"arrayValue":{}}}"#),
         (&log, r#"{"body":{"kvlistValue":{"values":null}}}"#, r#"{"body":{"kvlistValue":{}}}"#),
         (&log, r#"{"attributes":null,"severityText":null,"novel":[{"a":1}]}"#, "{}"),

@@ -135,19 +135,6 @@ impl Store {
             }
         }
     }
-
-    /// Gives the space of deleted rows back to the file system, a few megabytes at a time.
-    /// Returns whether there is more to give.
-    pub fn shrink(&mut self) -> Result<bool> {
-        let mut vacuum = self.db.prepare("PRAGMA incremental_vacuum(2048)")?;
-        let mut steps = vacuum.query([])?;
-        while steps.next()?.is_some() {}
-        let free_pages: u32 = self.db.pragma_query_value(None, "freelist_count", |row| row.get(0))?;
-        if free_pages == 0 {
-            self.db.execute_batch("PRAGMA wal_checkpoint(TRUNCATE); PRAGMA shrink_memory")?;
-        }
-        Ok(free_pages > 0)
-    }
 }
 
 fn make_private(folder: &Path) -> std::io::Result<()> {

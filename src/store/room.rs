@@ -1,5 +1,5 @@
-//! Stops taking requests while the disk still has some room. Deleting a delivered row is a write
-//! too, so a store that had filled the disk could never empty itself.
+//! Gives free space back, and stops taking requests while the disk still has some room. Deleting
+//! and shrinking are writes too, so a store that had filled the disk could never empty itself.
 
 use rustix::process::{Resource, getrlimit};
 
@@ -7,7 +7,11 @@ use super::{Error, Result, Store};
 
 /// With less than this, the write-ahead log is emptied before each request.
 const AMPLE_BYTES: u64 = 32 << 20;
-const RESERVED_BYTES: u64 = 512 << 10;
+const RESERVED_BYTES: u64 = 1 << 20;
+/// One step moves no more pages than fit in the reserve.
+const SHRINK_STEP: &str = "PRAGMA incremental_vacuum(32)";
+const STEPS_AT_ONCE: usize = 32;
+const EMPTY_THE_LOG: &str = "PRAGMA wal_checkpoint(TRUNCATE)";
 
 impl Store {
     pub fn make_room(&mut self, request_bytes: usize) -> Result<()> {
@@ -23,6 +27,23 @@ impl Store {
         let full = Error::Full(self.path.clone());
         self.report(&full);
         Err(full)
+    }
+
+    /// Gives the space of deleted rows back to the file system, a few megabytes at a time.
+    /// Returns whether there is more to give.
+    pub fn shrink(&mut self) -> Result<bool> {
+        for _ in 0..STEPS_AT_ONCE {
+            if self.db.pragma_query_value(None, "freelist_count", |row| row.get::<_, u32>(0))? == 0 {
+                self.db.execute_batch(EMPTY_THE_LOG)?;
+                self.db.execute_batch("PRAGMA shrink_memory")?;
+                return Ok(false);
+            }
+            if self.room().is_some_and(|room| room < AMPLE_BYTES) {
+                self.db.execute_batch(EMPTY_THE_LOG)?;
+            }
+            self.db.prepare_cached(SHRINK_STEP)?.query_map([], |_| Ok(()))?.try_for_each(|step| step)?;
+        }
+        Ok(true)
     }
 
     /// `None` on a file system that does not say.

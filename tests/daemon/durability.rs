@@ -64,15 +64,27 @@ fn sixty_kills_and_a_collector_that_comes_and_goes_lose_nothing() {
 }
 
 #[test]
+fn a_file_size_limit_is_a_503_and_it_recovers() {
+    fill_up(&["/bin/sh", "-c", "ulimit -f 6000; exec \"$0\""]);
+}
+
+#[test]
+#[ignore = "needs Linux with user namespaces; see .ci/run"]
 fn a_full_disk_is_a_503_and_it_recovers() {
+    let script = "mkdir ../data && mount -t tmpfs -o size=5m,mode=700 none ../data && exec \"$0\"";
+    fill_up(&["unshare", "--map-root-user", "--mount", "/bin/sh", "-c", script]);
+}
+
+/// `limit` is a command that starts the program with less than 7 MB of room.
+fn fill_up(limit: &[&str]) {
     let mut collector = Collector::start();
     collector.toggle();
-    let home = collector.home();
-    let mut limited = home.command("/bin/sh");
-    limited.args(["-c", "ulimit -f 2048; exec \"$0\"", PROGRAM]);
+    let home = collector.home().var("PATH", std::env::var("PATH").unwrap());
+    let mut limited = home.command(limit[0]);
+    limited.args(&limit[1..]).arg(PROGRAM);
     let (daemon, mut rng) = (home.start_by(limited), fastrand::Rng::with_seed(1));
     let mut noise = || other_logs(&[&(0..100_000).map(|_| rng.alphanumeric()).collect::<String>()]);
-    let responses: Vec<_> = (0..60).map(|_| daemon.post_json(&noise()).send().unwrap()).collect();
+    let responses: Vec<_> = (0..70).map(|_| daemon.post_json(&noise()).send().unwrap()).collect();
     let refused = responses.last().unwrap();
     assert_eq!((refused.status().as_u16(), refused.headers()["retry-after"].to_str().unwrap()), (503, "1"));
     assert!(daemon.json("/status")["store_error"].is_string());
