@@ -74,11 +74,7 @@ async fn run_timers(hub: &Hub) -> Infallible {
     let (mut changes, start) = (hub.changes(), Instant::now());
     let on_the_beat = |deadline: Instant| {
         let due_ms = deadline.saturating_duration_since(start).as_millis() as u64;
-        if deadline <= Instant::now() {
-            deadline
-        } else {
-            start + Duration::from_millis((due_ms + 1).next_multiple_of(BEAT_MS))
-        }
+        start + Duration::from_millis((due_ms + 1).next_multiple_of(BEAT_MS))
     };
     loop {
         changes.mark_unchanged();
