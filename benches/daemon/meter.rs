@@ -13,12 +13,15 @@ use parking_lot::Mutex;
 
 use crate::rig::{Daemon, free_port};
 
-fn read(daemon: &Daemon, file: &str) -> String {
-    std::fs::read_to_string(format!("/proc/{}/{file}", daemon.pid().as_raw_nonzero())).unwrap()
+fn in_proc(daemon: &Daemon, name: &str) -> String {
+    format!("/proc/{}/{name}", daemon.pid().as_raw_nonzero())
 }
 
-fn status(daemon: &Daemon, field: &str) -> f64 {
-    let status = read(daemon, "status");
+fn read(daemon: &Daemon, file: &str) -> String {
+    std::fs::read_to_string(in_proc(daemon, file)).unwrap()
+}
+
+fn number(status: &str, field: &str) -> f64 {
     let line = status.lines().find_map(|line| line.strip_prefix(field)?.strip_prefix(':')).unwrap();
     line.split_whitespace().next().unwrap().parse().unwrap()
 }
@@ -31,15 +34,19 @@ pub fn cpu_ms(daemon: &Daemon) -> f64 {
 }
 
 pub fn resident_mb(daemon: &Daemon) -> f64 {
-    status(daemon, "VmRSS") / 1024.0
+    number(&read(daemon, "status"), "VmRSS") / 1024.0
 }
 
 pub fn peak_mb(daemon: &Daemon) -> f64 {
-    status(daemon, "VmHWM") / 1024.0
+    number(&read(daemon, "status"), "VmHWM") / 1024.0
 }
 
+/// The kernel counts them for each thread.
 pub fn wake_ups(daemon: &Daemon) -> f64 {
-    status(daemon, "voluntary_ctxt_switches")
+    let threads = std::fs::read_dir(in_proc(daemon, "task")).unwrap();
+    let statuses =
+        threads.map(|thread| std::fs::read_to_string(thread.unwrap().path().join("status")).unwrap());
+    statuses.map(|status| number(&status, "voluntary_ctxt_switches")).sum()
 }
 
 pub fn ms(work: impl FnOnce()) -> f64 {
