@@ -1,6 +1,7 @@
 //! CPU, memory and acknowledgement time, with recorded sessions sent again and again under new ids.
 
 use std::collections::BTreeSet;
+use std::ops::Range;
 use std::thread::sleep;
 use std::time::Duration;
 
@@ -11,103 +12,149 @@ use crate::meter::{Sink, cpu_ms, ms, peak_mb, percentile, resident_mb, wake_ups}
 use crate::rig::{Daemon, Home, code};
 use crate::support::fixtures::{Recorded, capture, event, gemini_logs, turn};
 
-const LOADS: [(&str, usize); 2] = [("chat", 240), ("long", 16)];
-const ROUNDS: usize = 3;
+const LOADS: [(&str, usize); 2] = [("chat", 120), ("long", 16)];
+const ROUNDS: usize = 7;
 const COLUMNS: [&str; 4] = ["CPU ms/MB", "ack p99 ms", "idle MB", "peak MB"];
+/// Sessions end soon, so that making their spans is counted.
+const SOON_MS: u64 = 700;
+const AN_HOUR_MS: u64 = 3_600_000;
 
-fn sessions(name: &str, count: usize) -> impl Iterator<Item = Recorded> {
+type Figures = [f64; COLUMNS.len()];
+
+fn sessions(name: &str, copies: Range<usize>) -> impl Iterator<Item = Vec<Recorded>> {
     let requests = capture(&format!("{name}-0.72.0"));
     let pattern = Regex::new(r#""session\.id","value":\{"stringValue":"([^"]+)"#).unwrap();
     let found = requests.iter().flat_map(|request| pattern.captures_iter(&request.body));
     let ids: BTreeSet<String> = found.map(|found| found[1].to_owned()).collect();
-    (0..count).flat_map(move |copy| {
-        let mut copies = requests.clone();
-        for request in &mut copies {
+    copies.map(move |copy| {
+        let mut session = requests.clone();
+        for request in &mut session {
             for id in &ids {
                 request.body = request.body.replace(id, &format!("{copy:08x}{}", &id[8..]));
             }
         }
-        copies
+        session
     })
 }
 
-/// Sessions end soon, so that making their spans is counted.
-fn start(command: &str, sink: &Sink, session_idle_ms: u64) -> (Daemon, Home) {
-    let home = Home::new()
-        .var("PATH", std::env::var("PATH").unwrap())
-        .set("FORWARD_BASE", &sink.url)
-        .set("TURN_IDLE_END_MS", 300)
-        .set("SESSION_IDLE_END_MS", session_idle_ms);
-    let mut shell = home.command("/bin/sh");
-    shell.current_dir(env!("CARGO_MANIFEST_DIR")).args(["-c", &format!("exec {command}")]);
-    let daemon = home.start_by(shell);
-    sleep(Duration::from_millis(200));
-    (daemon, home)
+struct Subject {
+    daemon: Daemon,
+    _home: Home,
+}
+
+impl Subject {
+    fn start(command: &str, sink: &Sink, session_idle_ms: u64) -> Self {
+        let home = Home::new()
+            .var("PATH", std::env::var("PATH").unwrap())
+            .set("FORWARD_BASE", &sink.url)
+            .set("TURN_IDLE_END_MS", 300)
+            .set("SESSION_IDLE_END_MS", session_idle_ms);
+        let mut shell = home.command("/bin/sh");
+        shell.current_dir(env!("CARGO_MANIFEST_DIR")).args(["-c", &format!("exec {command}")]);
+        let daemon = home.start_by(shell);
+        sleep(Duration::from_millis(200));
+        Self { daemon, _home: home }
+    }
+
+    fn send(&self, session: &[Recorded], waits: &mut Vec<f64>) {
+        for request in session {
+            let request = self.daemon.request(request);
+            waits.push(ms(|| assert_eq!(code(request), 200)));
+            // Lets a daemon that forwards in the background keep up.
+            if waits.len().is_multiple_of(8) {
+                sleep(Duration::from_millis(2));
+            }
+        }
+    }
 }
 
 fn own_command() -> String {
     shlex::try_quote(&crate::program()).unwrap().into_owned()
 }
 
-/// Gives the [`COLUMNS`].
-fn measure(daemon: &Daemon, sink: &Sink, requests: impl Iterator<Item = Recorded>) -> [f64; 4] {
-    let (idle, cpu_before, mut waits, mut bytes) = (resident_mb(daemon), cpu_ms(daemon), Vec::new(), 0);
-    for (index, request) in requests.enumerate() {
-        bytes += request.body.len();
-        let request = daemon.request(&request);
-        waits.push(ms(|| assert_eq!(code(request), 200)));
-        // Lets a daemon that forwards in the background keep up.
-        if index % 8 == 7 {
-            sleep(Duration::from_millis(2));
+/// The subjects take turns at each session, because a machine's speed drifts from second to second.
+fn measure(subjects: &[&Subject], sink: &Sink, name: &str, copies: Range<usize>) -> Vec<Figures> {
+    let before: Vec<_> = subjects.iter().map(|one| (cpu_ms(&one.daemon), resident_mb(&one.daemon))).collect();
+    let (mut waits, mut bytes) = (vec![Vec::new(); subjects.len()], 0);
+    for (first, session) in sessions(name, copies).enumerate() {
+        bytes += session.iter().map(|request| request.body.len()).sum::<usize>();
+        for index in (first..first + subjects.len()).map(|index| index % subjects.len()) {
+            subjects[index].send(&session, &mut waits[index]);
         }
     }
     sink.wait_for_quiet();
-    [(cpu_ms(daemon) - cpu_before) * 1e6 / bytes as f64, percentile(waits, 99), idle, peak_mb(daemon)]
+    let figures = |((Subject { daemon, .. }, (cpu, idle)), waits): ((&Subject, (f64, f64)), Vec<f64>)| {
+        [(cpu_ms(daemon) - cpu) * 1e6 / bytes as f64, percentile(waits, 99), idle, peak_mb(daemon)]
+    };
+    subjects.iter().copied().zip(before).zip(waits).map(figures).collect()
 }
 
-fn print(load: &str, figures: [f64; 4], subject: &str) {
-    let cells = COLUMNS.iter().zip(figures).map(|(name, figure)| format!("{name} {figure:5.1}  "));
-    println!("{load}  {}{subject}", cells.collect::<String>());
+/// Prints each subject's medians, and its CPU over the first subject's in the same round.
+fn print(load: &str, rounds: &[Vec<Figures>], labels: &[&str]) {
+    for (row, label) in labels.iter().enumerate() {
+        print!("{load}  ");
+        for (column, name) in COLUMNS.iter().enumerate() {
+            print!(
+                "{name} {:5.1}  ",
+                percentile(rounds.iter().map(|round| round[row][column]).collect(), 50)
+            );
+        }
+        let ratios: Vec<f64> = rounds.iter().map(|round| round[row][0] / round[0][0]).collect();
+        let [least, median, most] = [0, 50, 100].map(|rank| percentile(ratios.clone(), rank));
+        println!("CPU ratio {median:.2} ({least:.2} to {most:.2})  {label}");
+    }
 }
 
 /// A peer is a command that takes the port and the collector from the same variables.
 pub fn beside(peers: &[String]) {
-    let (sink, commands) = (Sink::start(), [&[own_command()], peers].concat());
+    let (sink, own) = (Sink::start(), own_command());
+    let commands: Vec<&str> = [&own].into_iter().chain(peers).map(String::as_str).collect();
     for (name, count) in LOADS {
-        let once = |command: &String| measure(&start(command, &sink, 700).0, &sink, sessions(name, count));
-        let rounds: Vec<Vec<_>> = (0..ROUNDS).map(|_| commands.iter().map(once).collect()).collect();
-        for (row, command) in commands.iter().enumerate() {
-            let median =
-                |column: usize| percentile(rounds.iter().map(|round| round[row][column]).collect(), 50);
-            print(name, std::array::from_fn(median), if row == 0 { "this daemon" } else { command });
-        }
+        let round = |_| {
+            let subjects: Vec<_> =
+                commands.iter().map(|command| Subject::start(command, &sink, SOON_MS)).collect();
+            measure(&subjects.iter().collect::<Vec<_>>(), &sink, name, 0..count)
+        };
+        print(name, &(0..ROUNDS).map(round).collect::<Vec<_>>(), &commands);
     }
 }
 
 pub fn scale() {
     let sink = Sink::start();
     for (name, count) in LOADS {
-        print(
-            name,
-            measure(&start(&own_command(), &sink, 700).0, &sink, sessions(name, count * 10)),
-            "ten times the load",
-        );
-        let (daemon, _home) = start(&own_command(), &sink, 3_600_000);
-        for session in 0..10_000 {
-            daemon.log(&gemini_logs(&turn(0, json!({"session.id": format!("open-{session}")}))));
-        }
-        sink.wait_for_quiet();
-        assert_eq!(daemon.json("/status")["open_sessions"], 10_000);
-        print(name, measure(&daemon, &sink, sessions(name, count)), "10,000 open sessions");
+        // One daemon takes all ten loads, each beside a new daemon.
+        let beside_new = |old: &Subject, session_idle_ms, label| {
+            let round = |round: usize| {
+                let new = Subject::start(&own_command(), &sink, session_idle_ms);
+                measure(&[&new, old], &sink, name, round * count..(round + 1) * count)
+            };
+            print(name, &(0..10).map(round).collect::<Vec<_>>(), &["a new daemon", label]);
+            println!("{name}  peak MB after all ten {:.1}", peak_mb(&old.daemon));
+        };
+        beside_new(&Subject::start(&own_command(), &sink, SOON_MS), SOON_MS, "ten times the load");
+        beside_new(&with_open_sessions(&sink, 10_000), AN_HOUR_MS, "10,000 open sessions");
     }
+    at_rest_after_a_large_request(&sink);
+}
 
-    let (daemon, _home) = start(&own_command(), &sink, 700);
+fn with_open_sessions(sink: &Sink, count: usize) -> Subject {
+    let subject = Subject::start(&own_command(), sink, AN_HOUR_MS);
+    for session in 0..count {
+        subject.daemon.log(&gemini_logs(&turn(0, json!({"session.id": format!("open-{session}")}))));
+    }
+    sink.wait_for_quiet();
+    assert_eq!(subject.daemon.json("/status")["open_sessions"], count);
+    subject
+}
+
+fn at_rest_after_a_large_request(sink: &Sink) {
+    let Subject { daemon, .. } = &Subject::start(&own_command(), sink, SOON_MS);
     let text = json!([{"role": "user", "parts": [{"text": "fn main() {}\n".repeat(2_900_000)}]}]);
     daemon.log(&gemini_logs(&[event(0, "api_request", json!({"request_text": text}))]));
     // Long enough for every connection to close.
     sleep(Duration::from_secs(100));
-    println!("a 40 MB request_text: peak MB {:.1}, then MB {:.1}", peak_mb(&daemon), resident_mb(&daemon));
-    let before = wake_ups(&daemon);
+    println!("a 40 MB request_text: peak MB {:.1}, then MB {:.1}", peak_mb(daemon), resident_mb(daemon));
+    let before = wake_ups(daemon);
     sleep(Duration::from_secs(60));
-    println!("wake-ups in an idle minute: {}", wake_ups(&daemon) - before);
+    println!("wake-ups in an idle minute: {}", wake_ups(daemon) - before);
 }
