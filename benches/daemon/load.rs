@@ -55,16 +55,37 @@ impl Subject {
         sleep(Duration::from_millis(200));
         Self { daemon, _home: home }
     }
+}
 
-    fn send(&self, session: &[Recorded], waits: &mut Vec<f64>) {
+/// One subject under one load.
+struct Trial<'a> {
+    daemon: &'a Daemon,
+    cpu_before: f64,
+    idle: f64,
+    waits: Vec<f64>,
+    bytes: usize,
+}
+
+impl<'a> Trial<'a> {
+    fn begin(Subject { daemon, .. }: &'a Subject) -> Self {
+        Self { daemon, cpu_before: cpu_ms(daemon), idle: resident_mb(daemon), waits: Vec::new(), bytes: 0 }
+    }
+
+    fn send(&mut self, session: &[Recorded]) {
         for request in session {
+            self.bytes += request.body.len();
             let request = self.daemon.request(request);
-            waits.push(ms(|| assert_eq!(code(request), 200)));
+            self.waits.push(ms(|| assert_eq!(code(request), 200)));
             // Lets a daemon that forwards in the background keep up.
-            if waits.len().is_multiple_of(8) {
+            if self.waits.len().is_multiple_of(8) {
                 sleep(Duration::from_millis(2));
             }
         }
+    }
+
+    fn figures(self) -> Figures {
+        let cpu = (cpu_ms(self.daemon) - self.cpu_before) * 1e6 / self.bytes as f64;
+        [cpu, percentile(self.waits, 99), self.idle, peak_mb(self.daemon)]
     }
 }
 
@@ -73,20 +94,21 @@ fn own_command() -> String {
 }
 
 /// The subjects take turns at each session, because a machine's speed drifts from second to second.
-fn measure(subjects: &[&Subject], sink: &Sink, name: &str, copies: Range<usize>) -> Vec<Figures> {
-    let before: Vec<_> = subjects.iter().map(|one| (cpu_ms(&one.daemon), resident_mb(&one.daemon))).collect();
-    let (mut waits, mut bytes) = (vec![Vec::new(); subjects.len()], 0);
+fn measure<'a>(
+    subjects: impl IntoIterator<Item = &'a Subject>,
+    sink: &Sink,
+    name: &str,
+    copies: Range<usize>,
+) -> Vec<Figures> {
+    let mut trials: Vec<_> = subjects.into_iter().map(Trial::begin).collect();
+    let count = trials.len();
     for (first, session) in sessions(name, copies).enumerate() {
-        bytes += session.iter().map(|request| request.body.len()).sum::<usize>();
-        for index in (first..first + subjects.len()).map(|index| index % subjects.len()) {
-            subjects[index].send(&session, &mut waits[index]);
+        for index in first..first + count {
+            trials[index % count].send(&session);
         }
     }
     sink.wait_for_quiet();
-    let figures = |((Subject { daemon, .. }, (cpu, idle)), waits): ((&Subject, (f64, f64)), Vec<f64>)| {
-        [(cpu_ms(daemon) - cpu) * 1e6 / bytes as f64, percentile(waits, 99), idle, peak_mb(daemon)]
-    };
-    subjects.iter().copied().zip(before).zip(waits).map(figures).collect()
+    trials.into_iter().map(Trial::figures).collect()
 }
 
 /// Prints each subject's medians, and its CPU over the first subject's in the same round.
@@ -113,7 +135,7 @@ pub fn beside(peers: &[String]) {
         let round = |_| {
             let subjects: Vec<_> =
                 commands.iter().map(|command| Subject::start(command, &sink, SOON_MS)).collect();
-            measure(&subjects.iter().collect::<Vec<_>>(), &sink, name, 0..count)
+            measure(&subjects, &sink, name, 0..count)
         };
         print(name, &(0..ROUNDS).map(round).collect::<Vec<_>>(), &commands);
     }
@@ -126,7 +148,7 @@ pub fn scale() {
         let beside_new = |old: &Subject, session_idle_ms, label| {
             let round = |round: usize| {
                 let new = Subject::start(&own_command(), &sink, session_idle_ms);
-                measure(&[&new, old], &sink, name, round * count..(round + 1) * count)
+                measure([&new, old], &sink, name, round * count..(round + 1) * count)
             };
             print(name, &(0..10).map(round).collect::<Vec<_>>(), &["a new daemon", label]);
             println!("{name}  peak MB after all ten {:.1}", peak_mb(&old.daemon));
