@@ -182,6 +182,29 @@ fn the_standard_variables_apply_and_their_secrets_show_nowhere() {
 }
 
 #[test]
+fn the_scripts_variables_give_each_signal_its_own_endpoint() {
+    let base = Collector::start();
+    let own = [
+        ("TRACES_ENDPOINT", "traces"),
+        ("FORWARD_LOGS_ENDPOINT", "logs"),
+        ("FORWARD_METRICS_ENDPOINT", "metrics"),
+    ]
+    .map(|(variable, signal)| (variable, signal, Collector::start()));
+    let mut home = base.home();
+    for (variable, signal, collector) in &own {
+        home = home.set(variable, format!("{}/v1/{signal}", collector.url()));
+    }
+    let daemon = home.start();
+    daemon.play("tools-0.72.0");
+    daemon.stop();
+    for (variable, signal, collector) in &own {
+        let calls = collector.calls();
+        assert!(!calls.is_empty() && calls.iter().all(|call| call.signal == *signal), "{variable}");
+    }
+    assert!(base.calls().is_empty());
+}
+
+#[test]
 fn tls_works_with_a_private_authority_and_a_client_certificate() {
     #[expect(deprecated)]
     let ring = Arc::new(rustls::crypto::ring::default_provider());

@@ -3,6 +3,7 @@ use std::net::TcpStream;
 
 use opentelemetry_proto::tonic::logs::v1::LogsData;
 use prost::Message;
+use rustix::process::Signal;
 use serde_json::json;
 
 use crate::rig::collector::Collector;
@@ -25,12 +26,18 @@ fn frame(compressed: bool, message: &[u8]) -> Vec<u8> {
 
 #[test]
 fn recorded_runs_arrive_as_traces_and_a_stop_flushes_them() {
-    for name in ["tools-0.72.0", "grpc-0.72.0", "tools-0.24.0"] {
+    let runs = [
+        ("tools-0.72.0", Signal::TERM),
+        ("grpc-0.72.0", Signal::TERM),
+        ("tools-0.24.0", Signal::TERM),
+        ("tools-0.72.0", Signal::INT),
+    ];
+    for (name, signal) in runs {
         let collector = Collector::start();
         let home = collector.home();
         let daemon = home.start();
         daemon.play(name);
-        daemon.stop();
+        daemon.stop_by(signal);
         assert_true(&collector.received().spans(), &truth(name), RECORDED_SLACK_MS);
         let log = home.read("log");
         assert!(log.contains(&format!(r#""otlpEndpoint": "http://127.0.0.1:{}""#, home.port)));

@@ -224,8 +224,12 @@ impl Daemon {
         self
     }
 
-    pub fn stop(mut self) {
-        kill_process(self.pid(), Signal::TERM).unwrap();
+    pub fn stop(self) {
+        self.stop_by(Signal::TERM);
+    }
+
+    pub fn stop_by(mut self, signal: Signal) {
+        kill_process(self.pid(), signal).unwrap();
         assert!(self.child.wait().unwrap().success());
     }
 }
