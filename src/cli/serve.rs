@@ -9,17 +9,28 @@ use tracing_subscriber::filter::Targets;
 use tracing_subscriber::fmt::format::Writer;
 use tracing_subscriber::prelude::*;
 
+use super::doctor::harmful_hooks;
 use super::output::say;
 use crate::config::Config;
 use crate::config::paths::APP;
+use crate::gemini::settings::Effective;
 use crate::pipeline::Rules;
 use crate::{clock, daemon};
 
 pub async fn run(config: Config) -> Result<()> {
     start_log(if config.settings.debug { Level::DEBUG } else { Level::INFO });
     config.stray_variables().for_each(|stray| warn!("{stray}"));
+    warn_of_harmful_hooks(&config);
     let rules = Arc::new(Rules::new(config)?);
     daemon::run(rules.clone(), |address| greet(&rules, address)).await
+}
+
+fn warn_of_harmful_hooks(config: &Config) {
+    let folder = std::env::current_dir().unwrap_or_default();
+    let Ok(gemini) = Effective::read(&config.env, &folder) else { return };
+    for check in harmful_hooks(&gemini) {
+        warn!("{}; {}", check.detail, check.fix.unwrap_or_default());
+    }
 }
 
 /// Only our own lines: those of the HTTP libraries could hold a header.

@@ -177,5 +177,5 @@ fn hook_command(config: &Config) -> Result<String> {
             words.extend([format!("--{name}"), value]);
         }
     }
-    Ok(shlex::try_join(words.iter().map(String::as_str))?)
+    settings::hook_command::harmless(&words)
 }

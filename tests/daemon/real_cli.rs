@@ -61,3 +61,17 @@ fn an_installed_binary_goes_from_setup_to_a_trace() {
         assert!(collector.received().contains("ag_ui.run_finished"));
     }
 }
+
+#[test]
+#[ignore = "needs Gemini CLI; see .ci/run"]
+fn with_our_program_removed_a_prompt_is_one_model_call() {
+    let collector = Collector::start();
+    let mut home = home_for(&collector);
+    let daemon = home.start();
+    let installed = home.path("installed");
+    std::fs::copy(&home.program, &installed).unwrap();
+    home.program = installed.clone();
+    home.ok(&["setup", "--no-service"]);
+    std::fs::remove_file(installed).unwrap();
+    assert_eq!(run(&home, &collector, "hello", &daemon.url).of("llm").len(), 1);
+}

@@ -1,9 +1,10 @@
 use std::fs::{Permissions, set_permissions};
 use std::os::unix::fs::{PermissionsExt, symlink};
+use std::path::Path;
 
 use serde_json::{Value, json};
 
-use crate::rig::Home;
+use crate::rig::{Home, until};
 
 const FILE: &str = ".gemini/settings.json";
 const SETUP: [&str; 2] = ["setup", "--no-service"];
@@ -97,4 +98,55 @@ fn a_broken_or_read_only_file_is_left_alone() {
             (text.to_owned(), 1)
         );
     }
+}
+
+fn hook_command(home: &Home) -> String {
+    parsed(&home.read(FILE))["hooks"]["AfterAgent"][0]["hooks"][0]["command"].as_str().unwrap().to_owned()
+}
+
+#[test]
+fn the_hook_is_silent_and_succeeds_whatever_has_become_of_the_program() {
+    let mut home = Home::new();
+    let installed = home.path("it's installed");
+    std::fs::hard_link(&home.program, &installed)
+        .or_else(|_| std::fs::copy(&home.program, &installed).map(drop))
+        .unwrap();
+    home.program = installed.clone();
+    until("the copy to be runnable", || home.command(&installed).args(SETUP).output().is_ok());
+    let command = hook_command(&home);
+    assert!(command.contains("installed"));
+
+    let replacements = [
+        None,
+        Some(("not executable", 0o644)),
+        Some(("#!/bin/sh\necho out; echo denied >&2; exit 2", 0o755)),
+        Some(("#!/bin/sh\nkill -KILL $$", 0o755)),
+    ];
+    for replacement in replacements {
+        std::fs::remove_file(&installed).ok();
+        if let Some((text, mode)) = replacement {
+            set_permissions(home.write("it's installed", text), Permissions::from_mode(mode)).unwrap();
+        }
+        for shell in ["/bin/sh", "/bin/bash"].into_iter().filter(|shell| Path::new(shell).exists()) {
+            let output = home.command(shell).args(["-c", &command]).output().unwrap();
+            assert_eq!((output.status.code(), output.stdout, output.stderr), (Some(0), vec![], vec![]));
+        }
+    }
+}
+
+#[test]
+fn a_bare_hook_is_pointed_out_and_repaired() {
+    let home = Home::new();
+    home.ok(&SETUP);
+    let harmless = hook_command(&home);
+    home.write(FILE, home.read(FILE).replace(&harmless, &format!("{} hook", home.program.display())));
+
+    let _daemon = home.start();
+    assert!(home.read("log").contains("call the model without end"));
+    let doctor = home.run(&["doctor"]);
+    assert!(doctor.code == Some(1) && doctor.out.contains("call the model without end"));
+
+    home.ok(&SETUP);
+    assert_eq!(hook_command(&home), harmless);
+    home.ok(&["doctor"]);
 }

@@ -8,7 +8,7 @@ use super::Check;
 use crate::config::paths::APP;
 use crate::config::{Config, Origin, shown_url};
 use crate::gemini::hook::EVENTS;
-use crate::gemini::settings::{Effective, HOOK_NAME};
+use crate::gemini::settings::{Effective, HOOK_NAME, hook_command};
 
 const RUN_SETUP: &str = "run `gemini-otel-interceptor setup`";
 
@@ -18,6 +18,7 @@ pub fn checks(config: &Config) -> Vec<Check> {
         Err(error) => return vec![Check::fail("gemini.settings", format!("{error:#}"), "mend that file")],
     };
     let mut checks = vec![enabled(&gemini), endpoint(&gemini, config), hooks(&gemini)];
+    checks.extend(harmful_hooks(&gemini));
     if let Some(found) =
         gemini.telemetry("outfile", &["GEMINI_TELEMETRY_OUTFILE"]).filter(|found| !found.text().is_empty())
     {
@@ -91,7 +92,7 @@ fn hooks(gemini: &Effective) -> Check {
     let is_disabled = gemini.setting("/hooksConfig/disabled").filter(|found| {
         found.value.as_array().is_some_and(|names| names.iter().any(|name| name == HOOK_NAME))
     });
-    let program = |event: &&str| shlex::split(gemini.own_hook(event)?)?.into_iter().next();
+    let program = |event: &&str| hook_command::program(gemini.own_hook(event)?);
     match (EVENTS.iter().map(program).collect::<Option<Vec<_>>>(), is_off.or(is_disabled)) {
         (None, _) => Check::warn(
             NAME,
@@ -114,6 +115,20 @@ fn hooks(gemini: &Effective) -> Check {
             }
         }
     }
+}
+
+/// The daemon logs these when it starts, too.
+pub fn harmful_hooks(gemini: &Effective) -> Vec<Check> {
+    let mut checks = Vec::new();
+    for file in gemini.files_with_harmful_hooks() {
+        let detail = format!(
+            "the hook in {} makes Gemini call the model without end if {APP} is removed",
+            file.display()
+        );
+        let fix = format!("run `{APP} setup` again, with --project if that is a project's file");
+        checks.push(Check::fail("gemini.hooks", detail, fix));
+    }
+    checks
 }
 
 fn token(gemini: &Effective, config: &Config) -> Vec<Check> {

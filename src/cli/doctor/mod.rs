@@ -16,7 +16,7 @@ use crate::format::{self, plural};
 use crate::otlp::Signal;
 use crate::receive::PROBE_PATH;
 use crate::status::{Lane, State, Status};
-pub use gemini::checks as gemini_checks;
+pub use gemini::{checks as gemini_checks, harmful_hooks};
 
 /// Check the whole path, and give the fix for each failure
 #[derive(clap::Args)]

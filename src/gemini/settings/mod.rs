@@ -1,6 +1,7 @@
 //! Gemini CLI's own settings: where they are, and what they come to.
 
 pub mod edit;
+pub mod hook_command;
 
 use std::path::{Path, PathBuf};
 
@@ -10,6 +11,7 @@ use jsonc_parser::cst::CstRootNode;
 use serde_json::Value;
 
 use crate::config::{Env, paths};
+use crate::gemini::hook::EVENTS;
 use crate::text_file::TextFile;
 
 /// The name of our entries among the user's hooks.
@@ -117,6 +119,19 @@ impl Effective {
     /// The command of our hook for an event. The hooks of all files add up.
     pub fn own_hook(&self, event: &str) -> Option<&str> {
         self.files.iter().find_map(|(_, json)| own_hook(json, event))
+    }
+
+    /// The files with a hook of ours that would make Gemini loop if our program were removed.
+    pub fn files_with_harmful_hooks(&self) -> Vec<&Path> {
+        let mut found = Vec::new();
+        for (path, json) in &self.files {
+            let mut commands = EVENTS.iter().filter_map(|event| own_hook(json, event));
+            if commands.any(|command| !hook_command::is_harmless(command)) {
+                found.push(path.as_path());
+            }
+        }
+        found.dedup();
+        found
     }
 }
 
