@@ -75,7 +75,8 @@ pub fn run() -> ExitCode {
         Err(error) if error.use_stderr() && std::env::args_os().nth(1).is_some_and(|word| word == "hook") => {
             return hook::pass();
         }
-        Err(error) => error.exit(),
+        Err(error) if error.use_stderr() => error.exit(),
+        Err(help) => return print_help(&help),
     };
     dispatch(&matches).unwrap_or_else(|error| {
         output::complain(format_args!("error: {error:#}"));
@@ -83,15 +84,24 @@ pub fn run() -> ExitCode {
     })
 }
 
+/// clap's own `exit` does not tell of a failed write.
+fn print_help(help: &clap::Error) -> ExitCode {
+    match help.print() {
+        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => ExitCode::FAILURE,
+        _ => ExitCode::SUCCESS,
+    }
+}
+
 fn dispatch(matches: &ArgMatches) -> Result<ExitCode> {
     let config = || flags::config(matches);
+    let mut exit_code = ExitCode::SUCCESS;
     match Cli::from_arg_matches(matches)?.command {
         None => {
             crate::daemon::allocator::tune();
             block_on(serve::run(config()?))?
         }
         Some(Command::Hook) => return Ok(hook::run(matches.clone())),
-        Some(Command::Doctor(doctor)) => return block_on(doctor.run(config())),
+        Some(Command::Doctor(doctor)) => exit_code = block_on(doctor.run(config()))?,
         Some(Command::Setup(setup)) => block_on(setup.run(config()?))?,
         Some(Command::Status(show)) => block_on(show.run(config()?))?,
         Some(Command::Sessions(sessions)) => sessions.run(&block_on(client::history_folder(&config()?))?)?,
@@ -99,7 +109,7 @@ fn dispatch(matches: &ArgMatches) -> Result<ExitCode> {
         Some(Command::Usage(usage)) => usage.run(&block_on(client::history_folder(&config()?))?)?,
         Some(Command::Import(import)) => block_on(import.run(config()?))?,
         Some(Command::Resend(resend)) => block_on(resend.run(config()?))?,
-        Some(Command::Service(service)) => return block_on(service.run(config()?)),
+        Some(Command::Service(service)) => exit_code = block_on(service.run(config()?))?,
         Some(Command::Config(print)) => print.run(config)?,
         Some(Command::Completions { shell }) => {
             let mut script = Vec::new();
@@ -107,7 +117,8 @@ fn dispatch(matches: &ArgMatches) -> Result<ExitCode> {
             output::say(String::from_utf8_lossy(&script));
         }
     }
-    Ok(ExitCode::SUCCESS)
+    output::ensure_written()?;
+    Ok(exit_code)
 }
 
 /// One thread is enough for a workstation's telemetry, and each more costs memory and wake-ups.

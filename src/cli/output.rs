@@ -1,12 +1,28 @@
 //! Writing to a terminal. A closed pipe, as with `| head`, is no error.
 
 use std::fmt::Display;
-use std::io::{Write, stderr, stdout};
+use std::io::{ErrorKind, Write, stderr, stdout};
+use std::sync::OnceLock;
 
 use serde::Serialize;
 
+/// Why standard output first failed.
+static WRITE_FAILURE: OnceLock<String> = OnceLock::new();
+
 pub fn say(text: impl Display) {
-    writeln!(stdout(), "{text}").ok();
+    if let Err(error) = writeln!(stdout(), "{text}")
+        && error.kind() != ErrorKind::BrokenPipe
+    {
+        WRITE_FAILURE.set(error.to_string()).ok();
+    }
+}
+
+/// Fails if any output was lost, so that a script does not take a cut-off file for a whole one.
+pub fn ensure_written() -> anyhow::Result<()> {
+    match WRITE_FAILURE.get() {
+        Some(cause) => anyhow::bail!("cannot write to standard output: {cause}; check where it leads"),
+        None => Ok(()),
+    }
 }
 
 pub fn complain(text: impl Display) {

@@ -112,3 +112,14 @@ fn help_has_examples_and_completions_know_the_settings() {
             && home.ok(&["--version"]).contains(env!("CARGO_PKG_VERSION"))
     );
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_failed_write_to_standard_output_fails_the_command_but_never_the_hook() {
+    let home = Home::new();
+    for (args, expected) in [(&["config", "default"][..], 1), (&["--help"], 1), (&["hook"], 0)] {
+        let full = std::fs::File::options().write(true).open("/dev/full").unwrap();
+        let output = home.command(&home.program).args(args).stdout(full).output().unwrap();
+        assert_eq!(output.status.code(), Some(expected), "{args:?}");
+    }
+}
