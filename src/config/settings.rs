@@ -58,6 +58,8 @@ settings! {
     port: u16 = "4322";
     /// A bearer token that every request but /health must carry.
     auth_token: Option<Secret> = "";
+    /// On Linux, let only the daemon's own user, or whoever has auth_token, read or delete.
+    owner_only: bool = "false";
     /// More names under which clients reach this daemon.
     allowed_hosts: Vec<String> = "";
     /// Where the backlog and the history are kept. Empty means the platform's state folder.
