@@ -16,33 +16,33 @@ const FIRST_SERIAL: i64 = 1 << 32;
 
 #[derive(Clone, Default)]
 pub(super) struct Ledger {
-    lanes: Vec<Lane>,
+    pub(super) lanes: Vec<Lane>,
     /// It only grows, so the id of a row that an exporter holds is never used again.
     last_serial: i64,
 }
 
 #[derive(Clone)]
-struct Lane {
-    id: i64,
-    destination: std::sync::Arc<str>,
-    signal: Signal,
-    records: u64,
-    bytes: u64,
+pub(super) struct Lane {
+    pub(super) id: i64,
+    pub(super) destination: std::sync::Arc<str>,
+    pub(super) signal: Signal,
+    pub(super) records: u64,
+    pub(super) bytes: u64,
 }
 
 impl Lane {
-    fn rows(&self) -> RangeInclusive<i64> {
+    pub(super) fn rows(&self) -> RangeInclusive<i64> {
         self.id << LANE_SHIFT..=((self.id + 1) << LANE_SHIFT) - 1
     }
 
     /// A statement about `outbox`, on this lane's table.
-    fn prepare<'db>(&self, db: &'db Connection, sql: &str) -> Result<CachedStatement<'db>> {
+    pub(super) fn prepare<'db>(&self, db: &'db Connection, sql: &str) -> Result<CachedStatement<'db>> {
         let (before, after) = sql.split_once("outbox").unwrap_or_default();
         Ok(db.prepare_cached(&[before, "outbox_", self.signal.name(), after].concat())?)
     }
 
     /// The records, the bytes and the last id in a range of rows.
-    fn measure(&self, db: &Connection, rows: RangeInclusive<i64>) -> Result<(u64, u64, i64)> {
+    pub(super) fn measure(&self, db: &Connection, rows: RangeInclusive<i64>) -> Result<(u64, u64, i64)> {
         let sql = "SELECT total(records), total(length(body)), ifnull(max(id), 0) FROM outbox WHERE id BETWEEN ? AND ?";
         let (records, bytes, last): (f64, f64, i64) =
             self.prepare(db, sql)?.query_row([rows.start(), rows.end()], |row| row.try_into())?;
@@ -106,7 +106,7 @@ impl super::Store {
 
 impl Txn<'_> {
     /// The place of a lane in the ledger.
-    fn lane(&mut self, destination: &str, signal: Signal) -> Result<usize> {
+    pub(super) fn lane(&mut self, destination: &str, signal: Signal) -> Result<usize> {
         let lanes = &mut self.sizes.outbox.lanes;
         if let Some(known) =
             lanes.iter().position(|lane| *lane.destination == *destination && lane.signal == signal)
@@ -142,7 +142,14 @@ impl Txn<'_> {
         Ok(())
     }
 
-    fn insert(&mut self, lane: usize, id: i64, stored_at: i64, records: u64, packed: &[u8]) -> Result<()> {
+    pub(super) fn insert(
+        &mut self,
+        lane: usize,
+        id: i64,
+        stored_at: i64,
+        records: u64,
+        packed: &[u8],
+    ) -> Result<()> {
         let (lane, row) =
             (&mut self.sizes.outbox.lanes[lane], params![id, stored_at, records as i64, packed]);
         lane.prepare(self.db, "INSERT INTO outbox VALUES (?, ?, ?, ?)")?.execute(row)?;
@@ -152,7 +159,7 @@ impl Txn<'_> {
     }
 
     /// Returns the number of records that were in the rows.
-    fn delete(&mut self, lane: usize, rows: RangeInclusive<i64>) -> Result<u64> {
+    pub(super) fn delete(&mut self, lane: usize, rows: RangeInclusive<i64>) -> Result<u64> {
         let lane = &mut self.sizes.outbox.lanes[lane];
         let (records, bytes, _) = lane.measure(self.db, rows.clone())?;
         lane.prepare(self.db, "DELETE FROM outbox WHERE id BETWEEN ? AND ?")?
