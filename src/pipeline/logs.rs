@@ -40,7 +40,9 @@ impl Step<'_, '_> {
         let (signal, mut out) = (*signal, Vec::new());
         for group in batch::groups(body) {
             *self.effects.received.entry(signal).or_default() += group.count();
-            if !gemini::is_gemini(group.resource()) {
+            let is_gemini = gemini::is_gemini(group.resource());
+            self.effects.heard_agent |= is_gemini && feed == Feed::Live;
+            if !is_gemini {
                 group.put(&mut out);
             } else if signal == Signal::Traces && !self.rules.config.settings.forward_native_traces {
                 self.count_unforwarded(signal, "native_span", group.count());
@@ -120,6 +122,8 @@ impl Step<'_, '_> {
         let is_new = !self.load(&key)?.tracked.session.has_seen(&event);
         if is_new {
             self.prepare(&key, &event, sender)?;
+        } else {
+            self.effects.repeated_events += 1;
         }
         if is_new && event.kind.cue() == Some(Cue::Cleared) {
             for other in self.siblings(&key, run, sender.feed) {

@@ -116,6 +116,10 @@ pub struct Pipeline {
     unsaved: BTreeMap<(Signal, &'static str), u64>,
     /// Records taken in since the start.
     pub received: BTreeMap<Signal, u64>,
+    /// When an agent's own telemetry last came in, since the start.
+    pub agent_last_heard: Option<Nanos>,
+    /// Events since the start that a session had seen before. Their records were still forwarded.
+    pub repeated_events: u64,
     /// Changes whenever a session does.
     pub revision: u64,
     not_before: Instant,
@@ -133,6 +137,8 @@ impl Pipeline {
             recent: Recent::new(),
             unsaved: BTreeMap::new(),
             received: BTreeMap::new(),
+            agent_last_heard: None,
+            repeated_events: 0,
             revision: now.wall / 1_000_000,
             not_before: now.instant,
         };
@@ -236,12 +242,17 @@ impl Pipeline {
         work: impl FnOnce(&mut Step<'_, '_>) -> store::Result<()>,
     ) -> store::Result<()> {
         let mut recent = std::mem::take(&mut self.recent);
-        let Effects { watches, received, unforwarded, log_lines } = self.store.write(|txn| {
-            let mut step = Step::new(txn, &self.rules, &self.deadlines, &mut self.runs, &mut recent, now);
-            work(&mut step)?;
-            step.finish()
-        })?;
+        let Effects { watches, received, unforwarded, log_lines, heard_agent, repeated_events } =
+            self.store.write(|txn| {
+                let mut step = Step::new(txn, &self.rules, &self.deadlines, &mut self.runs, &mut recent, now);
+                work(&mut step)?;
+                step.finish()
+            })?;
         self.recent = recent;
+        self.repeated_events += repeated_events;
+        if heard_agent {
+            self.agent_last_heard = Some(now.wall);
+        }
         self.revision += u64::from(!watches.is_empty());
         watches.into_iter().for_each(|(key, watch)| self.deadlines.set(key, watch, now.instant));
         received

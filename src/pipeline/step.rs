@@ -59,6 +59,8 @@ pub struct Effects {
     pub received: BTreeMap<Signal, u64>,
     pub unforwarded: BTreeMap<(Signal, &'static str), u64>,
     pub log_lines: Vec<String>,
+    pub heard_agent: bool,
+    pub repeated_events: u64,
 }
 
 pub struct Step<'a, 'db> {
