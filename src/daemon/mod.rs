@@ -17,7 +17,7 @@ use tracing::{info, warn};
 
 use crate::export::Exporters;
 use crate::hub::Hub;
-use crate::pipeline::Rules;
+use crate::pipeline::{Pipeline, Rules};
 use crate::status::Status;
 use crate::store::Store;
 use crate::{format, receive};
@@ -37,14 +37,15 @@ pub async fn run(rules: Arc<Rules>, ready: impl FnOnce(SocketAddr)) -> Result<()
     let (router, exporters) = (receive::router(hub.clone())?, Exporters::start(&hub)?);
     let meters = settings.self_metrics.then(|| self_metrics::start(&hub)).transpose()?;
     ready(SocketAddr::new(settings.local_address().ip(), listener.local_addr()?.port()));
-    tokio::select! {
+    let stop = tokio::select! {
         never = receive::serve(listener, router) => match never {},
         never = run_timers(&hub) => match never {},
-        _ = terminate.recv() => {}
-        _ = interrupt.recv() => {}
-    }
+        // A service manager sends this for an upgrade or a restart too.
+        _ = terminate.recv() => Pipeline::suspend,
+        _ = interrupt.recv() => Pipeline::shut_down,
+    };
 
-    if hub.write(|pipeline, now| pipeline.shut_down(now)).is_err() {
+    if hub.write(stop).is_err() {
         warn!("the open sessions stay open until the next start");
     }
     drop(meters);

@@ -198,6 +198,14 @@ impl Pipeline {
         self.save_counts()
     }
 
+    /// For a stop that a new daemon may follow, as in an upgrade. What may go on stays open in the store.
+    pub fn suspend(&mut self, now: Now) -> store::Result<()> {
+        for keys in self.deadlines.oldest(usize::MAX).chunks(ENDED_AT_ONCE) {
+            self.step(now, |step| keys.iter().try_for_each(|key| step.end_unless_at_work(key)))?;
+        }
+        self.save_counts()
+    }
+
     pub fn open_sessions(&self) -> usize {
         self.deadlines.len()
     }

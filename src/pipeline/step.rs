@@ -142,6 +142,15 @@ impl<'a, 'db> Step<'a, 'db> {
         Ok(())
     }
 
+    pub fn end_unless_at_work(&mut self, key: &str) -> Result<()> {
+        let watch = self.deadlines.get(key);
+        let tracked = &self.load(key)?.tracked;
+        if Feed::Live.owns(key) && tracked.session.may_go_on(liveness(tracked, watch)) {
+            return Ok(());
+        }
+        self.end(key, EndReason::Shutdown)
+    }
+
     pub fn notify(&mut self, notice: &Notice) -> Result<()> {
         let Loaded { tracked: Tracked { session, resource, .. }, heard, .. } = self.load(&notice.session)?;
         session.id.clone_from(&notice.session);

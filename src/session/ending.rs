@@ -59,6 +59,15 @@ impl Session {
         if session_wait <= silence { self.end(session_reason) } else { self.take_ready() }
     }
 
+    /// Whether more is to be expected: the process lives, or a turn is not known to be over.
+    pub fn may_go_on(&self, liveness: Liveness) -> bool {
+        match liveness {
+            Liveness::Alive => true,
+            Liveness::Gone => false,
+            Liveness::Unknown => self.standing().is_some_and(|standing| standing != Standing::Settled),
+        }
+    }
+
     pub(super) fn standing(&self) -> Option<Standing> {
         let trace = self.trace.as_ref()?;
         Some(trace.standing(trace.open_turn()?))

@@ -9,6 +9,7 @@ mod history;
 mod import;
 mod real_cli;
 mod receiving;
+mod restarts;
 mod rig;
 mod service;
 mod setup;

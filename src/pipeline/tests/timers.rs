@@ -156,3 +156,14 @@ fn a_pid_on_another_host_is_not_watched() {
     stand_in(&mut rig, "a-sandbox", &asked()).wait().unwrap();
     assert_eq!(rig.wait(599 * SECOND).ends("session"), NONE);
 }
+
+#[test]
+fn a_settled_session_whose_process_lives_outlasts_a_restart() {
+    let mut rig = Rig::new(&[]);
+    let mut cli = stand_in(&mut rig, &crate::process::host_name(), &turn(0, json!({})));
+    rig.pipeline.suspend(rig.now).unwrap();
+    let mut rig = rig.restart();
+    assert_eq!(rig.ends("session"), NONE);
+    cli.wait().unwrap();
+    assert_eq!(rig.wait(3 * SECOND).ends("session"), ["process_exit"]);
+}

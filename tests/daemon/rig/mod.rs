@@ -224,8 +224,9 @@ impl Daemon {
         self
     }
 
+    /// Ctrl-C, which ends every session.
     pub fn stop(self) {
-        self.stop_by(Signal::TERM);
+        self.stop_by(Signal::INT);
     }
 
     pub fn stop_by(mut self, signal: Signal) {
