@@ -1,6 +1,7 @@
 //! Requests in and the outbox out, in virtual time.
 
 mod caps;
+mod clock;
 mod contract;
 mod cost;
 mod privacy;
