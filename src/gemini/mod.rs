@@ -16,6 +16,7 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 use crate::otlp::attributes::{self, Any, Attributes};
 use crate::otlp::wire::{self, Fields, Value};
 use crate::privacy::{TextPolicy, label};
+use crate::session::LEAST_STEP;
 use crate::session::event::{Event, Kind, Nanos};
 use crate::session::work::derive;
 pub use source::{Source, is_gemini};
@@ -80,8 +81,20 @@ pub fn read(records: &[&[u8]], policy: &TextPolicy, arrived: Nanos) -> Vec<Readi
             None => readings.push(own),
         }
     }
-    readings.sort_by_key(|reading| (reading.event.at, reading.event.kind.rank()));
+    let step = clock_step(&readings).unwrap_or(0);
+    readings.sort_by_key(|reading| (reading.records.0 >= step, reading.event.at, reading.event.kind.rank()));
     readings
+}
+
+/// The first record after the clock was set back, if the batch is in order but for that one step.
+fn clock_step(readings: &[Reading]) -> Option<usize> {
+    let mut steps = readings.windows(2).filter_map(|pair| {
+        let [before, after] = pair else { return None };
+        let is_in_sequence = before.session == after.session && before.records.0 < after.records.0;
+        let goes_back = after.event.at.saturating_add(LEAST_STEP) < before.event.at;
+        (is_in_sequence && goes_back).then_some(after.records.0)
+    });
+    steps.next().filter(|_| steps.next().is_none())
 }
 
 impl<'a> Record<'a> {

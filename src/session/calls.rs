@@ -96,7 +96,15 @@ impl Trace {
                 && (duration.is_none() || distance(call) <= PAIRING_SLACK)
         });
         let nearest = candidates.min_by_key(|(_, call)| (distance(call), call.model.name != model.name));
-        let request = nearest.map(|(position, _)| position).map(|position| scope.calls.remove(position));
+        // A clock that was set forward in mid-call leaves the one awaited main call far behind.
+        let is_awaited_main = |call: &OpenCall| {
+            let is_main = model.helper != Some(true) && call.model.helper != Some(true);
+            let is_far_behind = call.start.saturating_add(super::LEAST_STEP) < began;
+            is_main && is_far_behind && call.is_awaited() && call.model.prompt_id == model.prompt_id
+        };
+        let position =
+            nearest.map(|(position, _)| position).or_else(|| scope.calls.iter().position(is_awaited_main));
+        let request = position.map(|position| scope.calls.remove(position));
         let (id, start, model, input) = match request {
             Some(call) if call.sent && answer.usage.is_none() => return scope.anchor.beside(call.id),
             Some(call) if !call.sent => (call.id, call.start, merge(call.model, model), call.input),

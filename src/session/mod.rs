@@ -11,6 +11,7 @@
 //! variant under a new name; anything else needs a migration.
 
 mod calls;
+mod clock_steps;
 mod ending;
 pub mod event;
 mod scope;
@@ -21,6 +22,7 @@ pub mod work;
 
 use serde::{Deserialize, Serialize};
 
+pub use clock_steps::LEAST_STEP;
 use ending::EndSignal;
 pub use ending::{Liveness, Timers};
 use event::*;
@@ -50,6 +52,9 @@ pub struct Session {
     end_signal: Option<EndSignal>,
     /// The silence after which the last turn was sent.
     turn_sent_after: Option<std::time::Duration>,
+    /// How far the agent's clock was set back during the open turn.
+    #[serde(default)]
+    clock_step: Nanos,
 }
 
 impl Session {
@@ -96,6 +101,8 @@ impl Session {
         if let Sighting::Repeat(anchor) = self.seen.check(&event) {
             return anchor;
         }
+        let logged_at = event.at;
+        self.follow_clock(&mut event);
         self.learn_from(&event);
         // Older releases log the conversation even when they are told not to log prompts.
         if self.setup.logs_prompts == Some(false) {
@@ -111,7 +118,7 @@ impl Session {
         if let Some(cue) = cue {
             self.signal(cue, at);
         }
-        self.seen.insert(at, fingerprint, anchor);
+        self.seen.insert(logged_at, fingerprint, anchor);
         Some(anchor)
     }
 
