@@ -19,7 +19,9 @@ impl Record<'_> {
 
     pub(super) fn request(&self) -> Kind {
         let request = match self.attributes.get("request_text") {
-            Some(Any::Text(text)) => read_request(text, self.policy),
+            Some(Any::Text(text)) => {
+                Request { has_text: !text.is_empty(), ..read_request(text, self.policy) }
+            }
             _ => Request::default(),
         };
         Kind::Request(self.owner(), Request { model: self.model(), ..request })

@@ -187,7 +187,13 @@ impl Record<'_> {
     fn prompt(&self) -> Prompt {
         let text = self.attributes.text("prompt");
         let length = self.count("prompt_length").or(text.map(|text| text.chars().count() as u64));
-        Prompt { id: label(self.prompt_id()), text: text.and_then(|text| self.policy.body(text)), length }
+        let is_logged = length.filter(|length| *length > 0).map(|_| text.is_some());
+        Prompt {
+            id: label(self.prompt_id()),
+            text: text.and_then(|text| self.policy.body(text)),
+            length,
+            is_logged,
+        }
     }
 
     fn tool(&self) -> ToolRun {

@@ -4,6 +4,7 @@ mod calls;
 mod content;
 mod events;
 pub mod forward;
+pub mod hidden_text;
 pub mod hook;
 pub mod outfile;
 pub mod settings;

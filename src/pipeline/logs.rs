@@ -143,6 +143,7 @@ impl Step<'_, '_> {
         let Loaded { tracked, finished, heard } = self.load(&key)?;
         *heard = true;
         id.clone_into(&mut tracked.session.id);
+        gemini::hidden_text::apply(&mut tracked.session, &mut event.kind);
         let span = tracked.session.handle(event, settings.trace_per == TracePer::Turn);
         finished.extend(tracked.session.take_ready());
         Ok(span)

@@ -99,6 +99,8 @@ pub struct Prompt {
     pub id: String,
     pub text: Option<String>,
     pub length: Option<u64>,
+    /// Whether the agent logs prompts, if this record shows it.
+    pub is_logged: Option<bool>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -139,6 +141,7 @@ pub struct Request {
     pub prompt: Option<(Option<String>, u64)>,
     pub tool_results: Vec<ToolResult>,
     pub directory: Option<String>,
+    pub has_text: bool,
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -282,17 +285,6 @@ impl Kind {
             Self::Tool(..) => 6,
             Self::Hook(..) | Self::Note(..) | Self::Heartbeat => 7,
             Self::Request(..) => 8,
-        }
-    }
-
-    pub(super) fn forget_conversation(&mut self) {
-        match self {
-            Self::Request(_, request) => {
-                (request.input, request.tool_results) = Default::default();
-                request.prompt.iter_mut().for_each(|(text, _)| *text = None);
-            }
-            Self::Response(_, response) => (response.answer.text, response.answer.messages) = (None, None),
-            _ => {}
         }
     }
 

@@ -55,6 +55,9 @@ pub struct Session {
     /// How far the agent's clock was set back during the open turn.
     #[serde(default)]
     clock_step: Nanos,
+    /// A release that honours `logPrompts` has logged a conversation.
+    #[serde(default)]
+    pub has_logged_text: bool,
 }
 
 impl Session {
@@ -104,10 +107,6 @@ impl Session {
         let logged_at = event.at;
         self.follow_clock(&mut event);
         self.learn_from(&event);
-        // Older releases log the conversation even when they are told not to log prompts.
-        if self.setup.logs_prompts == Some(false) {
-            event.kind.forget_conversation();
-        }
         let (at, fingerprint, cue, turns_before) =
             (event.at, event.fingerprint, event.kind.cue(), self.turn_count);
         let goes_on = matches!(&event.kind, Kind::Request(_, request) if request.model.helper != Some(true));

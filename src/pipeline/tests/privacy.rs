@@ -148,3 +148,24 @@ fn spans_honour_log_prompts_where_an_older_release_does_not() {
     assert_eq!(spans.of("llm").len(), 4);
     assert!(spans.0.iter().all(|span| !format!("{:?}", span.raw).contains("Summarise the notes")));
 }
+
+#[test]
+fn with_log_prompts_off_no_text_reaches_a_span_or_the_history_whichever_records_were_missed() {
+    for case in ["private-no-config", "private-tool-args"] {
+        let file = std::fs::read_to_string(fixtures::path(&format!("cases/{case}.jsonl"))).unwrap();
+        for prompt_event in ["gemini_cli.user_prompt", "gemini_cli.missed"] {
+            let mut rig = Rig::new(&[("content", "full"), ("forward_content", "strip")]);
+            for request in file.lines() {
+                rig.post(&request.replace("gemini_cli.user_prompt", prompt_event));
+            }
+            let id = json!("11111111-2222-4333-8444-555555555555");
+            let leaky = json!({"session.id": id, "error": "CANARY", "stdout": "CANARY", "reasoning": "CANARY", "success": false});
+            rig.log(
+                &["api_error", "tool_call", "hook_call", "model_routing"]
+                    .map(|name| event(0, name, leaky.clone())),
+            );
+            assert!(rig.wait(HOUR).spans().of("llm").len() >= 2);
+            assert!(!stored(&mut rig).contains("CANARY"), "{case}");
+        }
+    }
+}
