@@ -1,23 +1,39 @@
 //! What became of every record: the answer to `GET /status`.
 
+mod differences;
+mod refusals;
+pub mod socket_owner;
+
 use std::collections::BTreeMap;
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use crate::config::routes::Protocol;
+use crate::clock;
+use crate::config::routes::{DEFAULT_DESTINATION, Protocol};
 use crate::hub::Hub;
 use crate::otlp::Signal;
 use crate::pipeline::NOWHERE;
 use crate::store::outbox::Tally;
+pub use differences::Difference;
+pub use refusals::Refusals;
 
 /// The reason for dropping a signal that a destination does not take, which is no fault.
 pub const UNSUPPORTED: &str = "unsupported";
+/// The reason for dropping what the user has deleted, which is no loss.
+pub const DELETED: &str = "deleted";
+
+pub const HOW_TO_STOP_PILING_UP: &str = "start a collector there, or set forward_base to yours or to \"none\" and \
+    restart the daemon; `gemini-otel-interceptor delete --all` erases the backlog and the history";
+pub const HOW_TO_APPLY_SETTINGS: &str = "the daemon reads its settings only at start; restart it, or run \
+    `gemini-otel-interceptor service install`";
 
 #[derive(Serialize, Deserialize)]
 pub struct Status {
     pub version: String,
     pub pid: u32,
+    /// The daemon's user. The first release does not say.
+    pub uid: Option<socket_owner::Uid>,
     pub started: Timestamp,
     pub open_sessions: usize,
     pub backlog_bytes: u64,
@@ -27,6 +43,14 @@ pub struct Status {
     pub not_forwarded: BTreeMap<Signal, BTreeMap<String, u64>>,
     pub destinations: Vec<Lane>,
     pub settings: BTreeMap<String, serde_json::Value>,
+    /// By setting, of the parts that `settings` hides.
+    #[serde(default)]
+    pub secret_checksums: BTreeMap<String, differences::Checksum>,
+    pub agent_last_heard: Option<Timestamp>,
+    /// Events that came again since `started`, and were traced only once.
+    #[serde(default)]
+    pub repeated_events: u64,
+    pub access_refusals: Option<Refusals>,
 }
 
 /// One signal to one destination.
@@ -62,6 +86,7 @@ pub enum State {
     Ok,
     Unreachable,
     Unsupported,
+    /// It answers with an error. The lane is paused, and keeps everything.
     Refusing,
     /// The settings no longer name it.
     Removed,
@@ -99,6 +124,7 @@ impl Status {
         Self {
             version: env!("CARGO_PKG_VERSION").to_owned(),
             pid: std::process::id(),
+            uid: Some(socket_owner::own_uid()),
             started: hub.started,
             open_sessions: pipeline.open_sessions(),
             backlog_bytes: pipeline.store.backlog_bytes(),
@@ -114,7 +140,46 @@ impl Status {
                 .into_iter()
                 .map(|(name, value)| (name.to_owned(), value))
                 .collect(),
+            secret_checksums: differences::secret_checksums(&hub.rules.config),
+            agent_last_heard: pipeline.agent_last_heard.map(clock::timestamp),
+            repeated_events: pipeline.repeated_events,
+            access_refusals: Refusals::since_start(),
         }
+    }
+
+    /// False for the first release, whose silence about agents means nothing.
+    pub fn tells_of_agents(&self) -> bool {
+        self.uid.is_some()
+    }
+
+    pub fn needs_token(&self) -> bool {
+        self.settings.get("auth_token").is_some_and(|token| token != "")
+    }
+
+    fn default_lanes(&self) -> impl Iterator<Item = &Lane> {
+        self.destinations.iter().filter(|lane| lane.name == DEFAULT_DESTINATION && lane.endpoint.is_some())
+    }
+
+    pub fn default_has_answered(&self) -> bool {
+        self.default_lanes().any(|lane| {
+            lane.tally.delivered > 0 || !matches!(lane.health.state, State::Untried | State::Unreachable)
+        })
+    }
+
+    /// A warning, if records wait for a default destination that has never answered.
+    pub fn piling_up(&self) -> Option<String> {
+        if self.default_has_answered() {
+            return None;
+        }
+        let stuck = self
+            .default_lanes()
+            .find(|lane| lane.tally.waiting > 0 && lane.health.state == State::Unreachable)?;
+        let is_text_stripped = self.settings.get("forward_content").is_some_and(|value| value == "strip");
+        Some(format!(
+            "{} has never answered, so {} are piling up on disk",
+            stuck.address()?,
+            backlog_contents(is_text_stripped)
+        ))
     }
 
     /// The lanes that are in use, or that still hold something.
@@ -131,11 +196,29 @@ impl Status {
     }
 }
 
+/// What a backlog holds, as a warning names it.
+pub fn backlog_contents(is_text_stripped: bool) -> &'static str {
+    if is_text_stripped { "records" } else { "whole conversations" }
+}
+
 impl Lane {
+    /// The endpoint without the signal's path.
+    pub fn address(&self) -> Option<&str> {
+        self.endpoint.as_deref()?.split("/v1/").next()
+    }
+
     /// The dropped records that the destination was meant to have.
     pub fn lost(&self) -> u64 {
-        let is_loss = |reason: &str| reason != UNSUPPORTED || self.signal == Signal::Traces;
-        self.tally.dropped.iter().filter(|(reason, _)| is_loss(reason)).map(|(_, records)| records).sum()
+        let losses = self.tally.dropped.iter().filter(|(reason, _)| self.is_loss(reason));
+        losses.map(|(_, records)| records).sum()
+    }
+
+    fn is_loss(&self, reason: &str) -> bool {
+        match reason {
+            DELETED => false,
+            UNSUPPORTED => self.signal == Signal::Traces,
+            _ => true,
+        }
     }
 
     pub fn drops(&self) -> String {
