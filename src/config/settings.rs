@@ -58,7 +58,7 @@ settings! {
     port: u16 = "4322";
     /// A bearer token that every request but /health must carry.
     auth_token: Option<Secret> = "";
-    /// On Linux, let only the daemon's own user, or whoever has auth_token, read or delete.
+    /// On Linux, let no other user of this machine read or delete.
     owner_only: bool = "false";
     /// More names under which clients reach this daemon.
     allowed_hosts: Vec<String> = "";
@@ -132,6 +132,11 @@ impl Settings {
             session_idle: Duration::from_millis(self.session_idle_end_ms),
             one_shot: Duration::from_millis(self.oneshot_session_finalize_ms),
         }
+    }
+
+    /// Whether another user's daemon, such as a container's, may be meant: a token says that it is shared.
+    pub fn may_share_a_daemon(&self) -> bool {
+        self.auth_token.is_some() && !self.owner_only
     }
 
     /// Where a program on this machine reaches the daemon.

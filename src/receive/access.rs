@@ -1,5 +1,7 @@
 //! Who may talk to the daemon. A web page can neither post nor read, even by rebinding its name.
 
+mod owner;
+
 use std::net::IpAddr;
 use std::sync::Arc;
 
@@ -8,14 +10,17 @@ use axum::Form;
 use axum::extract::{Request, State};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Redirect, Response};
+use http::request::Parts;
 use http::uri::Authority;
 use http::{HeaderMap, HeaderName, Method, StatusCode, header};
 use serde::Deserialize;
 use subtle::ConstantTimeEq;
 
 use super::body::discard;
+use super::listener::Connection;
 use super::refusal::{Encoding, Refusal};
 use crate::config::Settings;
+use crate::status::Refusals;
 use crate::{process, viewer};
 
 const LOCAL_NAMES: [&str; 3] = ["localhost", "host.docker.internal", "host.containers.internal"];
@@ -25,8 +30,41 @@ pub struct Access {
     /// It listens beyond loopback, where its addresses are not known. No page can rebind an address.
     takes_any_address: bool,
     token: Option<String>,
-    /// What a browser gets for the token. It allows reading only, and ends with the daemon.
+    /// What a browser gets for the token. It allows reading and deleting, and ends with the daemon.
     cookie: String,
+    /// Only Linux tells whose a connection is.
+    is_owner_only: bool,
+}
+
+/// Why a request is refused.
+#[derive(Clone, Copy, PartialEq)]
+enum Denial {
+    ForeignHost,
+    ForeignOrigin,
+    NoToken,
+    OtherUser,
+    UnknownUser,
+}
+
+impl Denial {
+    fn status(self) -> StatusCode {
+        if self == Self::NoToken { StatusCode::UNAUTHORIZED } else { StatusCode::FORBIDDEN }
+    }
+
+    fn reason(self) -> &'static str {
+        match self {
+            Self::ForeignHost => "the Host is not this daemon's; if it should be, add it to allowed_hosts",
+            Self::ForeignOrigin => "requests from other sites' pages are refused",
+            Self::NoToken => "send the daemon's auth_token as `Authorization: Bearer TOKEN`",
+            Self::OtherUser => {
+                "this daemon belongs to another user, and owner_only is on; run your own on another port"
+            }
+            Self::UnknownUser => {
+                "owner_only is on, and /proc/net/tcp does not tell whose connection this is; \
+                 connect directly, or use auth_token in place of owner_only"
+            }
+        }
+    }
 }
 
 #[derive(Deserialize)]
@@ -36,8 +74,7 @@ pub struct Login {
 
 impl Access {
     pub fn new(settings: &Settings) -> anyhow::Result<Self> {
-        let (is_local, token) =
-            (settings.host.is_loopback(), settings.auth_token.as_ref().map(|token| token.0.clone()));
+        let is_local = settings.host.is_loopback();
         let own_name = (!is_local).then(process::host_name);
         let names =
             LOCAL_NAMES.into_iter().chain(settings.allowed_hosts.iter().chain(&own_name).map(String::as_str));
@@ -45,44 +82,63 @@ impl Access {
         getrandom::fill(&mut secret)
             .map_err(|error| anyhow!("the system gives no random numbers: {error}"))?;
         let cookie = format!("viewer{}={}", settings.port, hex::encode(secret));
-        Ok(Self { names: names.filter_map(host_of).collect(), takes_any_address: !is_local, token, cookie })
+        Ok(Self {
+            names: names.filter_map(host_of).collect(),
+            takes_any_address: !is_local,
+            token: settings.auth_token.as_ref().map(|token| token.0.clone()),
+            cookie,
+            is_owner_only: settings.owner_only && cfg!(target_os = "linux"),
+        })
     }
 
-    fn check(&self, request: &Request) -> Result<(), Refusal> {
-        let (headers, path) = (request.headers(), request.uri().path());
-        let authority = request
-            .uri()
-            .authority()
-            .map(Authority::as_str)
-            .or(text(headers, header::HOST))
-            .unwrap_or_default();
+    async fn check(&self, request: &Parts) -> Result<(), Denial> {
+        self.check_site(request)?;
+        let path = request.uri.path();
+        if path == "/health" || viewer::is_public(path) {
+            return Ok(());
+        }
+        let has_token = self.has_bearer_token(request) || self.has_login(request);
+        if self.token.is_some() && !has_token {
+            return Err(Denial::NoToken);
+        }
+        if self.is_owner_only && !owner::is_ingestion(&request.method, path) {
+            owner::check(request.extensions.get::<Connection>(), has_token).await?;
+        }
+        Ok(())
+    }
+
+    fn check_site(&self, request: &Parts) -> Result<(), Denial> {
+        let headers = &request.headers;
+        let authority = request.uri.authority().map(Authority::as_str);
+        let authority = authority.or(text(headers, header::HOST)).unwrap_or_default();
         if !host_of(authority).is_some_and(|host| self.is_own(&host)) {
-            return Err(Refusal::new(
-                StatusCode::FORBIDDEN,
-                "the Host is not this daemon's; if it should be, add it to allowed_hosts",
-            ));
+            return Err(Denial::ForeignHost);
         }
-        let is_own_page = |origin: &str| {
-            origin.split_once("://").is_some_and(|(_, rest)| rest.eq_ignore_ascii_case(authority))
+        let origin = text(headers, header::ORIGIN).and_then(|origin| origin.split_once("://"));
+        let is_own_page = origin.is_some_and(|(_scheme, rest)| rest.eq_ignore_ascii_case(authority));
+        if headers.contains_key(header::ORIGIN) && !is_own_page {
+            return Err(Denial::ForeignOrigin);
+        }
+        Ok(())
+    }
+
+    fn has_bearer_token(&self, request: &Parts) -> bool {
+        let credentials =
+            text(&request.headers, header::AUTHORIZATION).and_then(|value| value.split_once(' '));
+        credentials
+            .is_some_and(|(scheme, token)| scheme.eq_ignore_ascii_case("bearer") && self.is_token(token))
+    }
+
+    fn has_login(&self, request: &Parts) -> bool {
+        // A browser names the page behind every POST, and `check_site` has let only our own pass.
+        let is_from_own_page = request.headers.contains_key(header::ORIGIN);
+        let is_allowed = match request.method {
+            Method::GET => true,
+            Method::POST => is_from_own_page && is_deletion(request.uri.path()),
+            _ => false,
         };
-        if headers.contains_key(header::ORIGIN) && !text(headers, header::ORIGIN).is_some_and(is_own_page) {
-            return Err(Refusal::new(StatusCode::FORBIDDEN, "requests from other sites' pages are refused"));
-        }
-        if self.token.is_none() || path == "/health" || viewer::is_public(path) {
-            return Ok(());
-        }
-        let credentials = text(headers, header::AUTHORIZATION).and_then(|value| value.split_once(' '));
-        let has_token = credentials
-            .is_some_and(|(scheme, token)| scheme.eq_ignore_ascii_case("bearer") && self.is_token(token));
-        let mut cookies = text(headers, header::COOKIE).unwrap_or_default().split(';');
-        if has_token || request.method() == Method::GET && cookies.any(|cookie| is_same(cookie, &self.cookie))
-        {
-            return Ok(());
-        }
-        Err(Refusal::new(
-            StatusCode::UNAUTHORIZED,
-            "send the daemon's auth_token as `Authorization: Bearer TOKEN`",
-        ))
+        let mut cookies = text(&request.headers, header::COOKIE).unwrap_or_default().split(';');
+        is_allowed && cookies.any(|cookie| is_same(cookie, &self.cookie))
     }
 
     fn is_own(&self, host: &str) -> bool {
@@ -95,6 +151,10 @@ impl Access {
     fn is_token(&self, given: &str) -> bool {
         self.token.as_ref().is_some_and(|token| is_same(given, token))
     }
+}
+
+fn is_deletion(path: &str) -> bool {
+    path.ends_with("/delete")
 }
 
 fn is_same(given: &str, secret: &str) -> bool {
@@ -111,14 +171,17 @@ fn host_of(authority: &str) -> Option<String> {
 }
 
 pub async fn guard(State(access): State<Arc<Access>>, request: Request, next: Next) -> Response {
-    let Err(refusal) = access.check(&request) else { return next.run(request).await };
     let (head, body) = request.into_parts();
+    let Err(denial) = access.check(&head).await else {
+        return next.run(Request::from_parts(head, body)).await;
+    };
     discard(body);
     let is_browser = text(&head.headers, header::ACCEPT).is_some_and(|accept| accept.contains("text/html"));
-    if is_browser && refusal.0 == StatusCode::UNAUTHORIZED {
+    if is_browser && denial == Denial::NoToken {
         return viewer::ask_for_token(false);
     }
-    refusal.encode(Encoding::of(&head.headers))
+    Refusals::record(denial.reason());
+    Refusal::new(denial.status(), denial.reason()).encode(Encoding::of(&head.headers))
 }
 
 pub async fn log_in(
@@ -127,6 +190,7 @@ pub async fn log_in(
     Form(login): Form<Login>,
 ) -> Response {
     if !access.is_token(&login.token) {
+        Refusals::record("the login form was given a wrong token; enter the daemon's auth_token");
         return viewer::ask_for_token(true);
     }
     // Back to the page that asked, and never to another site.

@@ -1,17 +1,24 @@
 //! Accepts connections, and tells HTTP/1 from the cleartext HTTP/2 of gRPC.
 
 use std::convert::Infallible;
+use std::net::SocketAddr;
+use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
+use hyper::body::Incoming;
 use hyper::server::conn::{http1, http2};
+use hyper::service::{Service, service_fn};
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::OnceCell;
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 use tracing::debug;
+
+use crate::status::socket_owner::Uid;
 
 const MAX_CONNECTIONS: usize = 512;
 /// An idle connection is closed after this too. The CLI's metrics come every 10 s, so it is no multiple of that.
@@ -20,6 +27,25 @@ const MAX_STREAMS: u32 = 64;
 const PING_EVERY: Duration = Duration::from_secs(10 * 60);
 const BUSY: &[u8] = b"HTTP/1.1 503 Service Unavailable\r\nretry-after: 1\r\nconnection: close\r\n\r\ntoo many connections; try again\n";
 
+/// The connection that a request came by. It is among every request's extensions.
+#[derive(Clone)]
+pub struct Connection {
+    pub client: SocketAddr,
+    pub server: SocketAddr,
+    /// The client's user, once a request has needed it.
+    pub user: Arc<OnceCell<Option<Uid>>>,
+}
+
+impl Connection {
+    pub fn new(client: SocketAddr, server: SocketAddr) -> Self {
+        Self { client, server, user: Arc::default() }
+    }
+
+    pub fn is_from_this_machine(&self) -> bool {
+        self.client.ip().to_canonical().is_loopback() || self.client.ip() == self.server.ip()
+    }
+}
+
 /// Dropping the future closes every connection.
 pub async fn serve(listener: TcpListener, router: Router) -> Infallible {
     let mut connections = JoinSet::new();
@@ -27,8 +53,8 @@ pub async fn serve(listener: TcpListener, router: Router) -> Infallible {
         let accepted = listener.accept().await;
         while connections.try_join_next().is_some() {}
         match accepted {
-            Ok((stream, _)) if connections.len() < MAX_CONNECTIONS => {
-                drop(connections.spawn(converse(stream, router.clone())))
+            Ok((stream, client)) if connections.len() < MAX_CONNECTIONS => {
+                drop(connections.spawn(converse(stream, client, router.clone())))
             }
             Ok((stream, _)) if connections.len() < MAX_CONNECTIONS + 64 => {
                 drop(connections.spawn(turn_away(stream)))
@@ -42,11 +68,18 @@ pub async fn serve(listener: TcpListener, router: Router) -> Infallible {
     }
 }
 
-async fn converse(stream: TcpStream, router: Router) {
+async fn converse(stream: TcpStream, client: SocketAddr, router: Router) {
+    let Ok(server) = stream.local_addr() else { return };
+    let connection = Connection::new(client, server);
     stream.set_nodelay(true).ok();
     let mut start = [0; 3];
     let Ok(Ok(_)) = timeout(HEADER_TIMEOUT, stream.peek(&mut start)).await else { return };
-    let (io, service) = (TokioIo::new(stream), TowerToHyperService::new(router));
+    let io = TokioIo::new(stream);
+    let router = TowerToHyperService::new(router);
+    let service = service_fn(move |mut request: http::Request<Incoming>| {
+        request.extensions_mut().insert(connection.clone());
+        router.call(request)
+    });
     let ended = if start == *b"PRI" {
         let mut http2 = http2::Builder::new(TokioExecutor::new());
         http2.timer(TokioTimer::new()).max_concurrent_streams(MAX_STREAMS).keep_alive_interval(PING_EVERY);
