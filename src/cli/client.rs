@@ -7,34 +7,58 @@ use anyhow::{Context, Result, anyhow, bail};
 use reqwest::{RequestBuilder, StatusCode};
 use serde::de::DeserializeOwned;
 
-use crate::config::{Config, Origin};
+use crate::config::{Config, Origin, Settings};
 use crate::export::{client_builder, describe};
 use crate::status::Status;
+use crate::status::socket_owner::{self, Uid};
 
 #[derive(Clone)]
 pub struct Client {
     http: reqwest::Client,
     url: String,
     token: Option<String>,
+    /// The other user who listens at `url`, and who is given neither the token nor any data.
+    stranger: Option<Uid>,
 }
 
 impl Client {
     pub fn new(config: &Config) -> Result<Self> {
         let http =
             client_builder().no_proxy().tls_certs_only([]).timeout(Duration::from_secs(120)).build()?;
+        let stranger = stranger(&config.settings);
+        let token = config.settings.auth_token.as_ref().filter(|_| stranger.is_none());
         Ok(Self {
             http,
             url: config.settings.local_url(),
-            token: config.settings.auth_token.as_ref().map(|token| token.0.clone()),
+            token: token.map(|token| token.0.clone()),
+            stranger,
         })
+    }
+
+    /// Fails if the daemon is another user's.
+    pub fn ensure_own(&self) -> Result<()> {
+        match self.stranger {
+            Some(uid) => bail!(
+                "the daemon at {} belongs to another user (uid {uid}); choose a port of your own with --port",
+                self.url
+            ),
+            None => Ok(()),
+        }
     }
 
     /// `None` if nothing listens there.
     pub async fn status(&self) -> Result<Option<Status>> {
+        self.ensure_own()?;
+        self.status_of_any_owner().await
+    }
+
+    /// Only for showing: the folder and the settings in it may be another user's.
+    pub async fn status_of_any_owner(&self) -> Result<Option<Status>> {
         self.ask(self.http.get(format!("{}/status", self.url)).timeout(Duration::from_secs(5))).await
     }
 
     pub async fn post<T: DeserializeOwned>(&self, path: &str, body: Vec<u8>) -> Result<T> {
+        self.ensure_own()?;
         let answer = self.ask(self.http.post(format!("{}{path}", self.url)).body(body)).await?;
         answer.with_context(|| format!("the daemon at {} has stopped; run this again", self.url))
     }
@@ -61,6 +85,17 @@ impl Client {
             _ => bail!("another program listens at {url}; stop it, or choose another port"),
         }
     }
+}
+
+/// The user who listens at the daemon's address, if that is known to be someone else.
+pub fn other_owner(settings: &Settings) -> Option<Uid> {
+    let owner = socket_owner::of_listener(settings.local_address()).ok()??;
+    (owner != socket_owner::own_uid()).then_some(owner)
+}
+
+/// The same, unless the settings say that the daemon is shared.
+pub fn stranger(settings: &Settings) -> Option<Uid> {
+    if settings.may_share_a_daemon() { None } else { other_owner(settings) }
 }
 
 /// The running daemon's folder, unless the user has named one.

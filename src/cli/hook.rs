@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use clap::ArgMatches;
 
-use super::{flags, output};
+use super::{client, flags, output};
 use crate::otlp::MAX_REQUEST_BYTES;
 
 const PATIENCE: Duration = Duration::from_millis(500);
@@ -30,7 +30,10 @@ fn notify(matches: &ArgMatches) -> anyhow::Result<()> {
     let mut input = Vec::new();
     io::stdin().take(MAX_REQUEST_BYTES as u64).read_to_end(&mut input)?;
     let settings = flags::config(matches)?.settings;
-    let (address, length) = (settings.local_address(), input.len());
+    // The input holds the prompt or the answer.
+    anyhow::ensure!(client::stranger(&settings).is_none(), "the daemon is another user's");
+    let address = settings.local_address();
+    let length = input.len();
     let token =
         settings.auth_token.map(|token| format!("authorization: Bearer {}\r\n", token.0)).unwrap_or_default();
     let head = format!(
