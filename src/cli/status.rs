@@ -1,11 +1,11 @@
 use anyhow::{Context, Result};
 
 use super::client::Client;
-use super::output::{json, say, table};
+use super::output::{complain, json, say, table};
 use crate::config::Config;
 use crate::config::paths::APP;
 use crate::format::{self, plural};
-use crate::status::{Lane, State};
+use crate::status::{HOW_TO_STOP_PILING_UP, Lane, State, Status};
 
 /// Show what the daemon has delivered, holds and has dropped
 #[derive(clap::Args)]
@@ -21,7 +21,11 @@ impl Show {
         let url = config.settings.local_url();
         let down =
             || format!("no daemon answers at {url}; start one with `{APP} service install`, or run `{APP}`");
-        let status = Client::new(&config)?.status().await?.with_context(down)?;
+        let client = Client::new(&config)?;
+        if let Err(problem) = client.ensure_own() {
+            complain(format_args!("warning: {problem}"));
+        }
+        let status = client.status_of_any_owner().await?.with_context(down)?;
         if self.json {
             return json(&status);
         }
@@ -40,6 +44,7 @@ impl Show {
             format::bytes(status.backlog_bytes),
             if received.is_empty() { "nothing yet".to_owned() } else { received.join(", ") },
         ));
+        say_what_came(&status);
         status.store_error.iter().for_each(|error| say(format_args!("error: {error}")));
         if status.lanes().next().is_some() {
             say("");
@@ -60,7 +65,24 @@ impl Show {
                 say(format_args!("Not forwarded: {records} {signal} ({reason})"))
             });
         }
+        if let Some(warning) = status.piling_up() {
+            say(format_args!("\nwarning: {warning}\n    fix: {HOW_TO_STOP_PILING_UP}"));
+        }
         Ok(())
+    }
+}
+
+fn say_what_came(status: &Status) {
+    match status.agent_last_heard {
+        Some(at) => say(format_args!("An agent was last heard at {}.", format::minute(at))),
+        None if status.tells_of_agents() => say("No agent has been heard since the daemon started."),
+        None => {}
+    }
+    if status.repeated_events > 0 {
+        say(format_args!("{} came again, and counted once.", plural(status.repeated_events, "event")));
+    }
+    if let Some(refusals) = &status.access_refusals {
+        say(refusals);
     }
 }
 

@@ -101,6 +101,7 @@ struct List {
     charts: [Chart; 2],
     destinations: Vec<Destination>,
     store_error: Option<String>,
+    piling_up: Option<String>,
 }
 
 pub(super) async fn page(
@@ -122,6 +123,7 @@ pub(super) async fn page(
             charts: charts(reader)?,
             destinations: lanes.chunk_by(|a, b| a.name == b.name).filter_map(destination).collect(),
             store_error: status.store_error.clone(),
+            piling_up: status.piling_up(),
         })
     })
     .await
@@ -150,7 +152,7 @@ fn destination(lanes: &[&Lane]) -> Option<Destination> {
         .iter()
         .filter(|(count, _)| *count > 0)
         .map(|(count, word)| format!("{} {word}", format::count(*count)));
-    let address = worst.endpoint.as_deref().map(|url| url.split("/v1/").next().unwrap_or(url).to_owned());
+    let address = worst.address().map(str::to_owned);
     let error = worst
         .health
         .last_error
