@@ -1,8 +1,11 @@
 use anyhow::Result;
 use serde_json::json;
 
+use super::block_on;
+use super::client::Client;
 use super::output::{complain, json, say, table};
 use crate::config::{Config, default_file};
+use crate::status::{Difference, HOW_TO_APPLY_SETTINGS, socket_owner};
 
 pub const EXAMPLES: &str = "\
 Examples:
@@ -11,7 +14,7 @@ Examples:
 
 #[derive(clap::Subcommand)]
 pub enum Print {
-    /// The settings in force and where each came from, with secrets hidden
+    /// The settings and where each came from, with secrets hidden, and where the running daemon differs
     Show {
         /// Print JSON
         #[arg(long)]
@@ -33,6 +36,31 @@ impl Print {
 
 fn show(config: &Config, as_json: bool) -> Result<()> {
     config.stray_variables().for_each(|stray| complain(format_args!("warning: {stray}")));
+    let differences = block_on(daemon_differences(config)).unwrap_or_else(|error| {
+        complain(format_args!("warning: these settings may not be the running daemon's: {error:#}"));
+        Vec::new()
+    });
+    print_settings(config, &differences, as_json)?;
+    // Last, where a long table does not push it off the screen.
+    for difference in &differences {
+        complain(format_args!("warning: {difference}"));
+    }
+    if !differences.is_empty() {
+        complain(format_args!("    fix: {HOW_TO_APPLY_SETTINGS}"));
+    }
+    Ok(())
+}
+
+async fn daemon_differences(config: &Config) -> Result<Vec<Difference>> {
+    let is_port_free = matches!(socket_owner::of_listener(config.settings.local_address()), Ok(None));
+    if is_port_free {
+        return Ok(Vec::new());
+    }
+    let status = Client::new(config)?.status().await?;
+    Ok(status.map(|status| status.differences_from(config)).unwrap_or_default())
+}
+
+fn print_settings(config: &Config, differences: &[Difference], as_json: bool) -> Result<()> {
     let settings = config
         .settings
         .shown()
@@ -42,9 +70,13 @@ fn show(config: &Config, as_json: bool) -> Result<()> {
         let settings: serde_json::Value =
             settings.map(|(name, value, origin)| (name, json!({"value": value, "origin": origin}))).collect();
         let route = |route: &crate::config::routes::Route| json!({"destination": route.destination, "signal": route.signal, "endpoint": route.shown_url(), "protocol": route.protocol});
-        return json(
-            &json!({"file": config.file, "settings": settings, "routes": config.routes()?.iter().map(route).collect::<Vec<_>>()}),
-        );
+        let routes: Vec<_> = config.routes()?.iter().map(route).collect();
+        return json(&json!({
+            "file": config.file,
+            "settings": settings,
+            "routes": routes,
+            "daemon_differences": differences,
+        }));
     }
     say(format_args!(
         "Config file: {}{}\n",

@@ -1,7 +1,7 @@
 use serde_json::{Value, json};
 
-use crate::rig::Home;
 use crate::rig::collector::{Answer, Collector};
+use crate::rig::{Home, code, text, until};
 
 fn failures(home: &Home) -> Vec<String> {
     let ran = home.run(&["doctor", "--json"]);
@@ -12,6 +12,15 @@ fn failures(home: &Home) -> Vec<String> {
         failed.iter().all(|check| check["fix"].is_string()) && (ran.code == Some(0)) == failed.is_empty()
     );
     failed.iter().map(|check| check["name"].as_str().unwrap().to_owned()).collect()
+}
+
+/// The checks of that name, each as its level and its detail.
+fn checks(home: &Home, name: &str) -> Vec<String> {
+    let report: Value = serde_json::from_str(&home.run(&["doctor", "--json"]).out).unwrap();
+    let named = report["checks"].as_array().unwrap().iter().filter(|check| check["name"] == name);
+    named
+        .map(|check| format!("{} {}", check["level"].as_str().unwrap(), check["detail"].as_str().unwrap()))
+        .collect()
 }
 
 #[test]
@@ -43,15 +52,117 @@ fn it_asks_each_destination_about_each_signal() {
     home.ok(&["setup", "--no-service"]);
     collector.answer(|call| if call.signal == "traces" { Answer::Take } else { Answer::Http(404, b"") });
     assert!(failures(&home).is_empty());
-    collector.answer(|call| {
-        if call.signal == "logs" && !call.body.is_empty() {
-            Answer::Http(400, b"too odd")
-        } else {
-            Answer::Take
-        }
-    });
-    daemon.play("retry-0.72.0").drain();
-    assert!(failures(&home) == ["drops"] && home.ok(&["status"]).contains("too odd"));
+    drop(daemon);
+    let _daemon = home.start();
     collector.toggle();
-    assert_eq!(failures(&home), ["destination", "destination", "destination", "drops"]);
+    assert_eq!(failures(&home), ["destination", "destination", "destination"]);
+}
+
+#[test]
+fn it_gives_the_daemons_own_errors_where_a_probe_passes() {
+    for (status, state) in [(401, "refusing"), (503, "unreachable")] {
+        let collector = Collector::start();
+        collector.answer(
+            move |call| if call.body.is_empty() { Answer::Take } else { Answer::Http(status, b"too odd") },
+        );
+        let home = collector.home();
+        let daemon = home.start();
+        daemon.play("retry-0.72.0");
+        until("the lane's error", || daemon.lane("default", "logs")["state"] == state);
+
+        assert!(checks(&home, "destination").iter().all(|check| check.starts_with("ok")));
+        let delivery = checks(&home, "delivery");
+        assert!(
+            delivery.iter().any(|check| check.starts_with("fail") && check.contains("too odd")),
+            "{delivery:?}"
+        );
+        assert!(home.ok(&["status"]).contains("too odd"));
+    }
+}
+
+#[test]
+fn it_says_when_the_agent_was_last_heard() {
+    let home = Home::new();
+    let daemon = home.start();
+    assert!(checks(&home, "agent.heard")[0].starts_with("warn no agent"));
+    assert!(home.ok(&["status"]).contains("No agent has been heard"));
+
+    daemon.play("retry-0.72.0");
+    assert!(checks(&home, "agent.heard")[0].starts_with("ok an agent was last heard"));
+    assert!(home.ok(&["status"]).contains("An agent was last heard"));
+    assert_eq!(daemon.json("/status")["repeated_events"], 0);
+
+    daemon.play("retry-0.72.0");
+    assert!(daemon.json("/status")["repeated_events"].as_u64().unwrap() > 0);
+    assert!(home.ok(&["status"]).contains("came again"));
+}
+
+#[test]
+fn it_tells_of_requests_refused_for_access() {
+    let home = Home::new().set("AUTH_TOKEN", "right");
+    let daemon = home.start();
+    assert!(checks(&home, "daemon.access").is_empty());
+
+    assert_eq!(code(daemon.post_json("{}").header("host", "elsewhere.example")), 403);
+    assert_eq!(code(daemon.post_json("{}").bearer_auth("mistyped")), 401);
+    let access = checks(&home, "daemon.access");
+    assert!(access[0].starts_with("warn 2 requests") && access[0].contains("auth_token"), "{access:?}");
+    assert!(home.ok(&["status"]).contains("2 requests refused"));
+    assert!(!home.ok(&["status", "--json"]).contains("mistyped"));
+}
+
+#[test]
+fn it_and_config_show_say_when_the_daemon_has_other_settings() {
+    let collector = Collector::start();
+    let url = collector.url();
+    let settings = |content: &str, secret: &str| {
+        format!(
+            "content = '{content}'\nforward_headers.key = '{secret}'\nmask_patterns = ['{secret}']\n\
+             [[destinations]]\nname = 'more'\nendpoint = '{url}'\nheaders.key = '{secret}'"
+        )
+    };
+    let home = collector.home();
+    let file = home.write("config.toml", settings("full", "hush-one"));
+    let home = home.set("CONFIG", file);
+    let daemon = home.start();
+    assert!(checks(&home, "daemon.settings").is_empty());
+    assert_eq!(home.run(&["config", "show"]).err, "");
+
+    home.write("config.toml", settings("none", "hush-two"));
+    let doctor = checks(&home, "daemon.settings").join("\n");
+    let shown = home.run(&["config", "show"]);
+    for report in [&doctor, &shown.err] {
+        assert!(report.contains(r#"content = "full", not "none""#), "{report}");
+        for setting in ["forward_headers", "mask_patterns", "destinations"] {
+            assert!(report.contains(&format!("another secret in {setting}")), "{report}");
+        }
+    }
+    assert_eq!(home.json(&["config", "show"])["daemon_differences"].as_array().unwrap().len(), 4);
+    assert!(![doctor, shown.out, shown.err, text(daemon.get("/status"))].concat().contains("hush"));
+}
+
+#[test]
+fn conversations_are_said_to_pile_up_until_the_default_destination_has_answered() {
+    let mut collector = Collector::start();
+    collector.toggle();
+    let home = collector.home();
+    assert!(checks(&home, "backlog.piling_up")[0].contains("whole conversations will pile up"));
+
+    let daemon = home.start();
+    let reports = || [home.run(&["doctor"]).out, home.ok(&["status"]), text(daemon.get("/"))];
+    daemon.play("retry-0.72.0");
+    until("a failed attempt", || daemon.lane("default", "logs")["state"] == "unreachable");
+    for report in reports() {
+        assert!(
+            report.contains("whole conversations are piling up") && report.contains("delete --all"),
+            "{report}"
+        );
+    }
+
+    collector.toggle();
+    daemon.drain();
+    collector.toggle();
+    daemon.play("retry-0.72.0");
+    until("a failed attempt", || daemon.lane("default", "logs")["state"] == "unreachable");
+    assert!(!reports().concat().contains("whole conversations"));
 }
