@@ -162,9 +162,10 @@ fn connect(path: &Path) -> Result<(Connection, Sizes)> {
     )?;
     let format = format_of(&db, path)?;
     // A checkpoint waits for the disk, so the log may grow to 16 MB, or until the daemon is quiet.
+    // On macOS a plain sync leaves the data in the drive's cache, where a power cut can reorder it.
     db.execute_batch(
         "PRAGMA page_size = 8192; PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = WAL;
-         PRAGMA synchronous = NORMAL; PRAGMA cache_size = -1024;
+         PRAGMA synchronous = NORMAL; PRAGMA checkpoint_fullfsync = ON; PRAGMA cache_size = -1024;
          PRAGMA wal_autocheckpoint = 2000; PRAGMA journal_size_limit = 20000000;",
     )?;
     if size <= MAX_CHECKED_BYTES
@@ -203,4 +204,17 @@ fn start_afresh(path: &Path) -> Result<(Connection, Sizes)> {
     }
     error!("the store was damaged and is now {}; starting a new one", aside.display());
     connect(path)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Store;
+
+    #[test]
+    fn a_checkpoint_asks_for_a_full_sync() {
+        let folder = tempfile::tempdir().unwrap();
+        let store = Store::open(folder.path()).unwrap();
+        let is_on = store.db.pragma_query_value(None, "checkpoint_fullfsync", |row| row.get::<_, bool>(0));
+        assert!(is_on.unwrap());
+    }
 }
