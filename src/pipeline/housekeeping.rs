@@ -1,7 +1,14 @@
-//! Keeps the store within its caps, and gives its free space back. An idle daemon does neither
-//! until something in the store is old enough to go.
+//! Keeps the store within its caps, erases what has expired, and gives its free space back. An idle
+//! daemon does none of it until something in the store is old enough to go.
+
+mod delete;
+mod ownership;
+#[cfg(test)]
+mod tests;
 
 use std::time::{Duration, Instant};
+
+use tracing::warn;
 
 use super::{Now, Pipeline};
 use crate::clock::{self, DAY};
@@ -12,6 +19,8 @@ use crate::store;
 const QUIET: Duration = Duration::from_secs(3);
 /// Expiry takes a scan, so it is done no more often than this.
 const SWEEP_EVERY: Duration = Duration::from_secs(60 * 60);
+/// Erasing rewrites the whole file, so it waits this long for quiet, and this long after a failure.
+const ERASE_WITHIN: Duration = Duration::from_secs(60 * 60);
 const ENDED_SESSIONS_KEPT: Duration = DAY.saturating_mul(30);
 
 pub struct Housekeeping {
@@ -19,15 +28,30 @@ pub struct Housekeeping {
     /// When the oldest thing in the store expires.
     sweep_at: Option<Instant>,
     swept: Nanos,
+    /// When an erasure that is owed is done, even if the daemon has not been quiet.
+    erase_at: Option<Instant>,
+    /// An erasure has failed, so quiet is no reason to try again before `erase_at`.
+    is_erasure_put_off: bool,
 }
 
 impl Housekeeping {
     pub fn new(now: Now) -> Self {
-        Self { shrink_at: None, sweep_at: Some(now.instant), swept: now.wall }
+        Self {
+            shrink_at: None,
+            sweep_at: Some(now.instant),
+            swept: now.wall,
+            erase_at: None,
+            is_erasure_put_off: false,
+        }
     }
 
     pub fn next(&self) -> Option<Instant> {
-        self.shrink_at.into_iter().chain(self.sweep_at).min()
+        [self.shrink_at, self.sweep_at, self.erase_at].into_iter().flatten().min()
+    }
+
+    fn erase_when_quiet(&mut self, now: Now) {
+        self.shrink_at.get_or_insert(now.instant + QUIET);
+        self.erase_at.get_or_insert(now.instant + ERASE_WITHIN);
     }
 }
 
@@ -52,11 +76,34 @@ impl Pipeline {
         if self.housekeeping.sweep_at.is_some_and(|at| at <= now.instant) {
             self.sweep(now)?;
         }
-        if self.housekeeping.shrink_at.is_some_and(|at| at <= now.instant) {
+        let house = &self.housekeeping;
+        let is_quiet = house.shrink_at.is_some_and(|at| at <= now.instant);
+        let is_overdue = house.erase_at.is_some_and(|at| at <= now.instant);
+        if is_overdue || is_quiet && !house.is_erasure_put_off {
+            self.erase(now);
+        }
+        if is_quiet {
             self.save_counts()?;
             self.housekeeping.shrink_at = self.store.shrink()?.then_some(now.instant);
         }
         Ok(())
+    }
+
+    /// A failure holds up nothing else.
+    fn erase(&mut self, now: Now) {
+        let house = &mut self.housekeeping;
+        house.erase_at = None;
+        house.is_erasure_put_off = false;
+        match self.store.erase() {
+            Ok(()) => {}
+            // Only the log is left to empty, which costs little to try.
+            Err(store::Error::BeingRead(_)) => house.erase_at = Some(now.instant + QUIET),
+            Err(error) => {
+                warn!("{error}");
+                house.erase_at = Some(now.instant + ERASE_WITHIN);
+                house.is_erasure_put_off = true;
+            }
+        }
     }
 
     fn sweep(&mut self, now: Now) -> store::Result<()> {
@@ -67,7 +114,7 @@ impl Pipeline {
         let history_room = mebibytes(settings.history_max_mb.get());
         let history_room =
             if self.store.history_bytes() > history_room { history_room / 10 * 9 } else { history_room };
-        let (oldest_waiting, oldest_kept) = self.store.write(|txn| {
+        let (oldest_waiting, oldest_kept) = self.store.write_deletions(|txn| {
             txn.trim_ended_sessions(before(ENDED_SESSIONS_KEPT))?;
             let waiting = txn.trim_backlog(mebibytes(settings.backlog_max_mb.get()), before(backlog_age))?;
             Ok((waiting, txn.trim_history(history_room, before(history_age))?))
@@ -83,6 +130,9 @@ impl Pipeline {
         let house = &mut self.housekeeping;
         (house.sweep_at, house.swept) = (wait.map(|wait| now.instant + wait), now.wall);
         house.shrink_at.get_or_insert(now.instant);
+        if self.store.owes_erasure() {
+            house.erase_when_quiet(now);
+        }
         Ok(())
     }
 }

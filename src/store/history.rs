@@ -178,14 +178,32 @@ impl Txn<'_> {
             if stored_at as Nanos >= oldest && self.sizes.history_bytes <= max_bytes {
                 return Ok(Some(stored_at as Nanos));
             }
-            self.db
-                .prepare_cached("DELETE FROM chunks WHERE id BETWEEN ? AND ?")?
-                .execute(rows_of(number))?;
-            self.db.prepare_cached("DELETE FROM words WHERE id BETWEEN ? AND ?")?.execute(rows_of(number))?;
-            self.db.prepare_cached("DELETE FROM usage WHERE session = ?")?.execute([number])?;
-            self.db.prepare_cached("DELETE FROM summaries WHERE number = ?")?.execute([number])?;
-            self.sizes.history_bytes = self.sizes.history_bytes.saturating_sub(bytes as u64);
+            self.delete_history_rows(number, bytes)?;
         }
         Ok(None)
+    }
+
+    /// The id of each session in the history, and when it was last active.
+    pub fn recorded_sessions(&self) -> Result<Vec<(String, Nanos)>> {
+        let mut select = self.db.prepare("SELECT id, ended FROM summaries")?;
+        let rows = select.query_map([], |row| Ok((row.get(0)?, row.get::<_, i64>(1)? as Nanos)))?;
+        Ok(rows.collect::<rusqlite::Result<_>>()?)
+    }
+
+    pub fn delete_history(&mut self, id: &str) -> Result<()> {
+        let mut select = self.db.prepare_cached("SELECT number, bytes FROM summaries WHERE id = ?")?;
+        match select.query_row([id], |row| row.try_into()).optional()? {
+            Some((number, bytes)) => self.delete_history_rows(number, bytes),
+            None => Ok(()),
+        }
+    }
+
+    fn delete_history_rows(&mut self, number: i64, bytes: i64) -> Result<()> {
+        self.db.prepare_cached("DELETE FROM chunks WHERE id BETWEEN ? AND ?")?.execute(rows_of(number))?;
+        self.db.prepare_cached("DELETE FROM words WHERE id BETWEEN ? AND ?")?.execute(rows_of(number))?;
+        self.db.prepare_cached("DELETE FROM usage WHERE session = ?")?.execute([number])?;
+        self.db.prepare_cached("DELETE FROM summaries WHERE number = ?")?.execute([number])?;
+        self.sizes.history_bytes = self.sizes.history_bytes.saturating_sub(bytes as u64);
+        Ok(())
     }
 }

@@ -4,28 +4,38 @@
 //! - A commit is in the kernel's hands before it returns: it survives `kill -9`. It is not synced,
 //!   so a power cut can lose the latest commits, but does not damage the file.
 //! - One daemon holds the folder's lock. Readers need none.
+//! - Nothing is written to files that have left the folder: a new store takes their place.
 
 mod body;
+pub mod deletion;
+mod erase;
 pub mod history;
 pub mod outbox;
+mod place;
 pub mod queries;
+mod removal;
 mod room;
 pub mod sessions;
 
 use std::fs::{self, DirBuilder, File, Permissions, TryLockError};
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use rusqlite::{Connection, ErrorCode, OpenFlags};
 use tracing::error;
 
-use crate::clock;
+use crate::{clock, format};
 pub use body::Body;
 use body::unpack;
+pub use removal::Remainder;
 
 /// The step at index `n` takes a store from format `n` to `n + 1`. Released steps never change.
 const MIGRATIONS: &[&str] = &[include_str!("schema.sql")];
 const FILE: &str = "store.db";
+const DAMAGED_PREFIX: &str = "damaged-";
+/// A longer wait would hold up receiving.
+const WAIT_FOR_READER: Duration = Duration::from_millis(5);
 /// A larger store is not read through at start. Damage in it is found when it is met.
 const MAX_CHECKED_BYTES: u64 = 64 << 20;
 
@@ -39,6 +49,12 @@ pub enum Error {
     Folder(PathBuf, std::io::Error),
     #[error("the disk has no room left for {0}; free some space, or lower backlog_max_mb and history_max_mb")]
     Full(PathBuf),
+    #[error("erasing the deleted data needs {} of free space for {path}; free it, and the daemon tries again", format::bytes(*.needed))]
+    NoRoomToErase { path: PathBuf, needed: u64 },
+    #[error(
+        "another program is reading {0}, so the deleted data is still in it; the daemon erases it once that is over"
+    )]
+    BeingRead(PathBuf),
     #[error("the store is damaged")]
     Damaged,
     #[error("the store failed: {0}; check the free space and the permissions of the data folder")]
@@ -65,6 +81,9 @@ pub struct Store {
     /// Why the latest write failed, if it did.
     pub trouble: Option<String>,
     lock: File,
+    /// The files that `db` has open. `None` if it has none.
+    files: Option<place::Files>,
+    erasure: erase::Erasure,
 }
 
 /// Running totals that would take a scan to read. They are rolled back with the transaction.
@@ -82,22 +101,20 @@ pub struct Txn<'a> {
 
 impl Store {
     pub fn open(folder: &Path) -> Result<Self> {
-        let unusable = |error| Error::Folder(folder.to_owned(), error);
-        make_private(folder).map_err(unusable)?;
-        let lock = private_file(&folder.join("lock")).map_err(unusable)?;
-        lock.try_lock().map_err(|error| match error {
-            TryLockError::WouldBlock => Error::Locked(folder.to_owned()),
-            TryLockError::Error(error) => unusable(error),
-        })?;
+        let lock = lock_folder(folder)?;
         let path = folder.join(FILE);
-        let (db, sizes) = match connect(&path) {
-            Err(Error::Damaged) => start_afresh(&path),
-            other => other,
-        }?;
-        Ok(Self { db, sizes, path, trouble: None, lock })
+        let (db, sizes) = connect_or_start_afresh(&path)?;
+        let files = place::Files::at(&path);
+        let erasure = erase::Erasure::owed_in(folder);
+        Ok(Self { db, sizes, path, trouble: None, lock, files, erasure })
+    }
+
+    fn folder(&self) -> &Path {
+        self.path.parent().unwrap_or(&self.path)
     }
 
     pub fn write<T>(&mut self, work: impl FnOnce(&mut Txn<'_>) -> Result<T>) -> Result<T> {
+        self.ensure_in_place()?;
         let (mut sizes, changes_before) = (self.sizes.clone(), self.db.total_changes());
         let run = |sql| self.db.prepare_cached(sql)?.execute([]);
         let result = run("BEGIN").map_err(Error::from).and_then(|_| {
@@ -127,14 +144,24 @@ impl Store {
         self.report(error);
         if !matches!(error, Error::Damaged) {
             self.db.execute_batch("PRAGMA wal_checkpoint(PASSIVE)").ok();
-        } else if let Ok(placeholder) = Connection::open_in_memory() {
-            self.db = placeholder;
+        } else if self.disconnect().is_ok() {
             match start_afresh(&self.path) {
-                Ok(fresh) => (self.db, self.sizes) = fresh,
+                Ok((db, sizes)) => self.adopt(db, sizes),
                 Err(error) => error!("{error}"),
             }
         }
     }
+}
+
+fn lock_folder(folder: &Path) -> Result<File> {
+    let unusable = |error| Error::Folder(folder.to_owned(), error);
+    make_private(folder).map_err(unusable)?;
+    let lock = private_file(&folder.join("lock")).map_err(unusable)?;
+    lock.try_lock().map_err(|error| match error {
+        TryLockError::WouldBlock => Error::Locked(folder.to_owned()),
+        TryLockError::Error(error) => unusable(error),
+    })?;
+    Ok(lock)
 }
 
 fn make_private(folder: &Path) -> std::io::Result<()> {
@@ -148,6 +175,13 @@ fn private_file(path: &Path) -> std::io::Result<File> {
     let file = File::options().create(true).append(true).mode(0o600).open(path)?;
     file.set_permissions(Permissions::from_mode(0o600))?;
     Ok(file)
+}
+
+fn connect_or_start_afresh(path: &Path) -> Result<(Connection, Sizes)> {
+    match connect(path) {
+        Err(Error::Damaged) => start_afresh(path),
+        other => other,
+    }
 }
 
 fn connect(path: &Path) -> Result<(Connection, Sizes)> {
@@ -179,8 +213,7 @@ fn connect(path: &Path) -> Result<(Connection, Sizes)> {
         txn.pragma_update(None, "user_version", step)?;
         txn.commit()?;
     }
-    // Waiting for a reader would hold up receiving.
-    db.busy_timeout(std::time::Duration::from_millis(5))?;
+    db.busy_timeout(WAIT_FOR_READER)?;
     db.set_prepared_statement_cache_capacity(48);
     let sizes = Sizes { outbox: outbox::Ledger::read(&db)?, history_bytes: history::total_bytes(&db)? };
     Ok((db, sizes))
@@ -193,7 +226,7 @@ fn format_of(db: &Connection, path: &Path) -> Result<usize> {
 
 /// Sets a damaged store aside, under a name of its own, and makes a new one.
 fn start_afresh(path: &Path) -> Result<(Connection, Sizes)> {
-    let aside = path.with_file_name(format!("damaged-{}.db", clock::now()));
+    let aside = path.with_file_name(format!("{DAMAGED_PREFIX}{}.db", clock::now()));
     for suffix in ["db-wal", "db-shm", "db"] {
         match fs::rename(path.with_extension(suffix), aside.with_extension(suffix)) {
             Err(error) if error.kind() != std::io::ErrorKind::NotFound => {

@@ -20,6 +20,8 @@ impl Store {
         if self.room().is_none_or(|room| room >= needed + AMPLE_BYTES) {
             return Ok(());
         }
+        // Deleted files take up room for as long as they are open.
+        self.ensure_in_place()?;
         while self.shrink().unwrap_or(false) {}
         if self.room().is_none_or(|room| room >= needed + RESERVED_BYTES) {
             return Ok(());
@@ -47,7 +49,7 @@ impl Store {
     }
 
     /// `None` on a file system that does not say.
-    fn room(&self) -> Option<u64> {
+    pub(super) fn room(&self) -> Option<u64> {
         let disk = rustix::fs::fstatvfs(&self.lock).ok().filter(|disk| disk.f_blocks > 0)?;
         let under_limit = getrlimit(Resource::Fsize)
             .current

@@ -47,6 +47,18 @@ impl Txn<'_> {
         Ok(())
     }
 
+    pub fn forget_session(&self, key: &str) -> Result<()> {
+        self.db.prepare_cached("DELETE FROM sessions WHERE key = ?")?.execute([key])?;
+        Ok(())
+    }
+
+    /// The key of each session, open or ended, and when it was last saved.
+    pub fn saved_sessions(&self) -> Result<Vec<(String, Nanos)>> {
+        let mut select = self.db.prepare("SELECT key, stored_at FROM sessions")?;
+        let rows = select.query_map([], |row| Ok((row.get(0)?, row.get::<_, i64>(1)? as Nanos)))?;
+        Ok(rows.collect::<rusqlite::Result<_>>()?)
+    }
+
     pub fn open_sessions(&self) -> Result<Vec<String>> {
         let mut keys = self.db.prepare("SELECT key FROM sessions WHERE phase > 0 ORDER BY stored_at")?;
         Ok(keys.query_map([], |row| row.get(0))?.collect::<rusqlite::Result<_>>()?)

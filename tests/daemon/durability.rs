@@ -1,3 +1,5 @@
+mod data_folder;
+
 use std::collections::HashSet;
 use std::os::unix::fs::PermissionsExt;
 use std::time::Duration;
