@@ -2,6 +2,7 @@
 
 mod client;
 mod config;
+mod delete;
 mod delivery;
 mod doctor;
 mod flags;
@@ -50,6 +51,7 @@ enum Command {
     Usage(history::Usage),
     Import(import::Import),
     Resend(resend::Resend),
+    Delete(delete::Delete),
     /// Manage the systemd or launchd user service
     #[command(subcommand, after_help = service::EXAMPLES)]
     Service(service::Service),
@@ -109,6 +111,7 @@ fn dispatch(matches: &ArgMatches) -> Result<ExitCode> {
         Some(Command::Usage(usage)) => usage.run(&block_on(client::history_folder(&config()?))?)?,
         Some(Command::Import(import)) => block_on(import.run(config()?))?,
         Some(Command::Resend(resend)) => block_on(resend.run(config()?))?,
+        Some(Command::Delete(delete)) => block_on(delete.run(config()?))?,
         Some(Command::Service(service)) => exit_code = block_on(service.run(config()?))?,
         Some(Command::Config(print)) => print.run(config)?,
         Some(Command::Completions { shell }) => {

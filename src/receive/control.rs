@@ -3,7 +3,7 @@
 use axum::Json;
 use axum::body::Body;
 use axum::extract::{Path, Query, State};
-use http::StatusCode;
+use http::{HeaderMap, StatusCode, header};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
@@ -14,11 +14,14 @@ use crate::gemini::hook::Notice;
 use crate::otlp::{self, Signal};
 use crate::pipeline::Feed;
 use crate::status::Status;
+use crate::store::deletion::{Deleted, Deletion, Inventory};
 use crate::{clock, store};
 
 pub const PROBE_PATH: &str = "/internal/probe";
 pub const IMPORT_PATH: &str = "/internal/import";
 pub const RELAY_PATH: &str = "/internal/relay";
+pub const INVENTORY_PATH: &str = "/internal/inventory";
+pub const ERASE_PATH: &str = "/internal/erase";
 
 type Answer = Result<Json<Value>, Refusal>;
 
@@ -70,4 +73,27 @@ pub(super) async fn relay(
 ) -> Answer {
     let request = otlp::decode(Signal::Traces, port.budget.read(body).await?)?;
     stored(port.hub.write(|pipeline, now| pipeline.relay(&request, to.as_deref(), now)))
+}
+
+pub(super) async fn inventory(State(port): State<Port>) -> Result<Json<Inventory>, Refusal> {
+    Ok(Json(port.hub.pipeline().inventory()?))
+}
+
+pub(super) async fn erase(
+    State(port): State<Port>,
+    headers: HeaderMap,
+    body: Body,
+) -> Result<Json<Deleted>, Refusal> {
+    let body = port.budget.read(body).await?;
+    // A browser gives every POST an Origin. Pages delete through the viewer's form, which has a token.
+    if headers.contains_key(header::ORIGIN) {
+        return Err(Refusal::new(
+            StatusCode::FORBIDDEN,
+            "no page may ask for this; use the `delete` command",
+        ));
+    }
+    let deletion: Deletion = serde_json::from_slice(&body).map_err(|error| {
+        Refusal::new(StatusCode::BAD_REQUEST, format!("the body does not say what to delete: {error}"))
+    })?;
+    Ok(Json(port.hub.write(|pipeline, now| pipeline.delete(&deletion, now))?))
 }

@@ -15,7 +15,7 @@ use serde_json::json;
 
 use crate::hub::Hub;
 use crate::viewer;
-pub use control::{IMPORT_PATH, PROBE_PATH, RELAY_PATH};
+pub use control::{ERASE_PATH, IMPORT_PATH, INVENTORY_PATH, PROBE_PATH, RELAY_PATH};
 pub use listener::serve;
 
 #[derive(Clone)]
@@ -37,10 +37,12 @@ pub fn router(hub: Arc<Hub>) -> anyhow::Result<Router> {
         .route(&format!("{IMPORT_PATH}/{{run}}/{{signal}}"), post(control::import))
         .route(&format!("{IMPORT_PATH}/{{run}}"), post(control::finish_import))
         .route(RELAY_PATH, post(control::relay))
+        .route(INVENTORY_PATH, post(control::inventory))
+        .route(ERASE_PATH, post(control::erase))
         .route("/", post(telemetry::receive))
         .fallback(telemetry::receive)
         .with_state(Port { hub: hub.clone(), budget: Arc::default() })
-        .merge(viewer::router(hub))
+        .merge(viewer::router(hub)?)
         .merge(login)
         .layer(middleware::from_fn_with_state(access, access::guard)))
 }

@@ -1,6 +1,7 @@
-//! Read-only pages and JSON over the store. Every page works without its script.
+//! Pages and JSON over the store, and a form that deletes a session. Every page works without its script.
 
 mod chart;
+mod delete;
 mod detail;
 mod list;
 mod session;
@@ -31,22 +32,23 @@ const ASSETS: [(&str, &str, &str); 3] = [
 ];
 const LONGEST_POLL: Duration = Duration::from_secs(20);
 
-pub fn router(hub: Arc<Hub>) -> Router {
+pub fn router(hub: Arc<Hub>) -> anyhow::Result<Router> {
     let pages = Router::new()
         .route("/", get(list::page))
         .route("/sessions/{id}", get(session::page))
         .route("/sessions/{id}/spans/{span}", get(session::page))
         .route("/api/sessions", get(list::json))
         .route("/api/sessions/{id}", get(session::json))
-        .route("/internal/changes", get(changes));
+        .route("/internal/changes", get(changes))
+        .merge(delete::router(hub.clone())?);
     let asset = |router: Router<_>, (path, kind, text)| {
         router.route(path, get(async move || ([(header::CONTENT_TYPE, kind)], text)))
     };
-    ASSETS
+    Ok(ASSETS
         .into_iter()
         .fold(pages, asset)
         .route_layer(middleware::map_response(async |response| harden(response)))
-        .with_state(hub)
+        .with_state(hub))
 }
 
 /// What a browser needs before it has given the token. None of it holds any data.
@@ -122,11 +124,12 @@ async fn read<T: Send + 'static>(
     if hub.rules.config.settings.history_days == 0 {
         return Err(Problem::not_found("The viewer is off, because history_days is 0."));
     }
+    hub.pipeline().store.ensure_in_place()?;
     tokio::task::spawn_blocking(move || {
         let reader = Reader::open(&hub.rules.config.settings.data_dir)?;
         work(
             &hub,
-            &reader.ok_or_else(|| Problem::not_found("The store has been deleted. Restart the daemon."))?,
+            &reader.ok_or_else(|| Problem::not_found("The store has just been deleted. Reload the page."))?,
         )
     })
     .await?

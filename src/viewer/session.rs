@@ -49,12 +49,14 @@ struct Page<'a> {
     detail: Option<Detail<'a>>,
 }
 
-fn load(reader: &Reader, id: &str) -> Result<Tree, Problem> {
+pub(super) fn find(reader: &Reader, id: &str) -> Result<Summary, Problem> {
     let session = reader.find(id)?.into_iter().find(|session| session.id == id);
-    Ok(Tree::read(
-        reader,
-        session.ok_or_else(|| Problem::not_found("No such session is stored. It may have expired."))?,
-    )?)
+    session
+        .ok_or_else(|| Problem::not_found("No such session is stored. It may have expired or been deleted."))
+}
+
+fn load(reader: &Reader, id: &str) -> Result<Tree, Problem> {
+    Ok(Tree::read(reader, find(reader, id)?)?)
 }
 
 pub(super) async fn json(State(hub): State<Arc<Hub>>, Path(id): Path<String>) -> Response {

@@ -115,3 +115,19 @@ viewerTest('a browser gets in with the token', async (page, daemon) => {
   await page.keyboard.press('Enter');
   await page.waitForSelector('text=No sessions yet');
 }, { flags: ['--auth-token', 'open-sesame'] });
+
+viewerTest('a session is deleted after a question, and leaves a page that still shows it', async (page, daemon) => {
+  const id = await daemon.load('subagents');
+  await page.goto(`${daemon.url}/sessions/${id}`);
+  await page.click('#delete');
+  await page.click('text=Keep it');
+  await page.click('#delete');
+  await page.click('button.danger');
+  await page.waitForSelector('#sessions');
+  assert.equal(await page.locator('.prompt a').count(), 0);
+
+  await daemon.log('user_prompt', { prompt: 'Going on now' });
+  await page.goto(`${daemon.url}/sessions/live`);
+  daemon.run('delete', 'live', '--yes');
+  await page.waitForSelector('text=No such session');
+});

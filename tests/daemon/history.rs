@@ -1,3 +1,5 @@
+mod delete;
+
 use serde_json::{Value, json};
 
 use crate::rig::collector::Collector;

@@ -10,6 +10,8 @@ const pause = (milliseconds) => new Promise((resume) => setTimeout(resume, milli
 /** @param {string} url @param {AbortSignal} [signal] */
 async function fetchText(url, signal) {
   const response = await fetch(url, { signal });
+  // The session has been deleted, so its text must leave the screen too.
+  if (response.status === 404) location.reload();
   if (!response.ok) throw new Error(`${url} answered ${response.status}`);
   return response.text();
 }
@@ -82,6 +84,7 @@ function select(url, how) {
 function selectInPlace(sessionUrl) {
   document.addEventListener('click', (event) => {
     const link = event.target instanceof Element ? event.target.closest('a') : null;
+    if (link?.id === 'delete') return;
     if (!link?.getAttribute('href')?.startsWith(sessionUrl) || event.ctrlKey || event.metaKey || event.shiftKey) return;
     event.preventDefault();
     select(link.href, 'pushState');
