@@ -4,6 +4,7 @@ mod file;
 pub mod paths;
 pub mod routes;
 mod settings;
+mod standard;
 mod value;
 
 use std::collections::BTreeMap;
@@ -14,6 +15,7 @@ use anyhow::{Result, anyhow, ensure};
 
 pub use file::default_file;
 pub use settings::{SPECS, Settings, TracePer};
+use standard::StandardVariables;
 use value::Value;
 pub use value::shown_url;
 
@@ -96,6 +98,7 @@ pub struct Config {
     /// The file that was read, or that would be if it existed.
     pub file: PathBuf,
     pub env: Env,
+    standard: StandardVariables,
 }
 
 impl Config {
@@ -103,51 +106,70 @@ impl Config {
     pub fn load(flags: &BTreeMap<&str, String>, file: Option<PathBuf>, env: Env) -> Result<Self> {
         let named = file.or_else(|| env.get(CONFIG_VARIABLE).map(PathBuf::from));
         let path = std::path::absolute(named.clone().unwrap_or_else(|| paths::config_file(&env)))?;
-        let mut in_file = if named.is_some() || path.exists() { file::read(&path)? } else { BTreeMap::new() };
-        let mut given = BTreeMap::new();
-        for spec in SPECS {
-            let flag = flags.get(spec.name).map(|text| (text.as_str(), Origin::Flag(spec.flag())));
-            let variable = |name: &str| Some((env.get(name)?, Origin::Variable(name.to_owned())));
-            let outer = flag.or_else(|| variable(&spec.variable())).or_else(|| variable(spec.standard?));
-            let chosen = outer
-                .map(|(text, origin)| Given { text: text.to_owned(), origin })
-                .or(in_file.remove(spec.name));
-            given.insert(
-                spec.name,
-                chosen.unwrap_or(Given { text: spec.default.to_owned(), origin: Origin::Default }),
-            );
-        }
-        if let Some(data_dir) = given.get_mut("data_dir") {
-            let folder = match &*data_dir.text {
-                "" => paths::data_dir(&env),
-                text => paths::resolve(text, &data_dir.origin, &env)?,
-            };
-            data_dir.text = folder.to_string_lossy().into_owned();
-        }
+        let in_file = if named.is_some() || path.exists() { file::read(&path)? } else { BTreeMap::new() };
+        // Which standard variables count depends on the daemon's own address and token.
+        let without_standard = choose(flags, &env, &StandardVariables::default(), &in_file)?;
+        let standard = StandardVariables::read(&env, &Settings::parse(&without_standard)?);
+        let given = choose(flags, &env, &standard, &in_file)?;
         let settings = Settings::parse(&given)?;
         ensure!(
             settings.host.is_loopback() || settings.auth_token.is_some(),
             "{} is not a loopback address, so others could read your prompts; set {PREFIX}AUTH_TOKEN",
             settings.host
         );
-        Ok(Self { settings, given, file: path, env })
+        Ok(Self { settings, given, file: path, env, standard })
     }
 
     pub fn origin(&self, name: &str) -> &Origin {
         self.given.get(name).map_or(&Origin::Default, |given| &given.origin)
     }
 
-    /// Variables with our prefix that set nothing.
+    /// A warning for each variable that sets nothing: a misspelt one of ours, or an unusable standard one.
     pub fn stray_variables(&self) -> impl Iterator<Item = String> {
         let known: Vec<String> =
             SPECS.iter().map(Spec::variable).chain([CONFIG_VARIABLE.to_owned()]).collect();
-        self.env.0.keys().filter_map(move |name| {
+        let misspelt = self.env.0.keys().filter_map(move |name| {
             let is_stray = name.starts_with(PREFIX) && !known.contains(name);
             is_stray.then(|| {
                 format!("{name} is not a setting{}", suggestion(name, known.iter().map(String::as_str)))
             })
-        })
+        });
+        misspelt.chain(self.standard.warnings.iter().cloned())
     }
+}
+
+/// The text of each setting, from the first source that has one.
+fn choose(
+    flags: &BTreeMap<&str, String>,
+    env: &Env,
+    standard: &StandardVariables,
+    in_file: &BTreeMap<&'static str, Given>,
+) -> Result<BTreeMap<&'static str, Given>> {
+    let mut given = BTreeMap::new();
+    for spec in SPECS {
+        let chosen = if let Some(text) = flags.get(spec.name) {
+            Given { text: text.clone(), origin: Origin::Flag(spec.flag()) }
+        } else if let Some(text) = env.get(&spec.variable()) {
+            Given { text: text.to_owned(), origin: Origin::Variable(spec.variable()) }
+        } else if let Some(name) = spec.standard
+            && let Some(text) = standard.text(name)
+        {
+            Given { text: text.to_owned(), origin: Origin::Variable(name.to_owned()) }
+        } else if let Some(written) = in_file.get(spec.name) {
+            written.clone()
+        } else {
+            Given { text: spec.default.to_owned(), origin: Origin::Default }
+        };
+        given.insert(spec.name, chosen);
+    }
+    if let Some(data_dir) = given.get_mut("data_dir") {
+        let folder = match &*data_dir.text {
+            "" => paths::data_dir(env),
+            text => paths::resolve(text, &data_dir.origin, env)?,
+        };
+        data_dir.text = folder.to_string_lossy().into_owned();
+    }
+    Ok(given)
 }
 
 fn parse<T: Value>(given: &BTreeMap<&str, Given>, name: &str) -> Result<T> {

@@ -5,13 +5,14 @@ use std::num::NonZeroU64;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
+use anyhow::{Result, bail, ensure};
 use http::HeaderMap;
 use reqwest::Url;
 use serde::{Deserialize, Serialize};
 
+use super::standard::{general_name, signal_name};
 use super::value::{Address, Headers, Value, shown_url};
-use super::{Config, Origin, paths};
+use super::{Config, Origin, Settings, paths};
 use crate::otlp::Signal;
 
 /// The name of the destination that `forward_base` sets.
@@ -31,9 +32,9 @@ pub enum Protocol {
     Grpc,
 }
 
-#[derive(Clone, Copy, Default, PartialEq, Deserialize, Serialize)]
+#[derive(Clone, Copy, Default, PartialEq, clap::ValueEnum, Deserialize, Serialize)]
 #[serde(rename_all = "lowercase")]
-enum Compression {
+pub enum Compression {
     #[default]
     None,
     Gzip,
@@ -97,6 +98,16 @@ fn local_ip(url: &Url) -> Option<IpAddr> {
         .map(|ip| ip.to_canonical())
 }
 
+impl Settings {
+    pub(super) fn is_own(&self, url: &Url) -> bool {
+        let host = self.host;
+        let reaches_it =
+            |ip: IpAddr| ip == host || ip.is_unspecified() || ip.is_loopback() && host.is_unspecified();
+        let by_name = url.host_str() == Some("localhost") && host.is_loopback();
+        url.port_or_known_default() == Some(self.port) && (by_name || local_ip(url).is_some_and(reaches_it))
+    }
+}
+
 impl Config {
     pub fn routes(&self) -> Result<Vec<Route>> {
         let mut routes = Vec::new();
@@ -104,7 +115,7 @@ impl Config {
             return Ok(routes);
         }
         for signal in Signal::ALL {
-            if let Some((destination, is_whole_url)) = self.default_destination(signal)? {
+            if let Some((destination, is_whole_url)) = self.default_destination(signal) {
                 routes.extend(self.route(&destination, signal, is_whole_url, &Origin::Default)?);
             }
         }
@@ -129,12 +140,7 @@ impl Config {
 
     /// Whether a URL is this daemon's own.
     pub fn is_own(&self, url: &Url) -> bool {
-        let host = self.settings.host;
-        let reaches_it =
-            |ip: IpAddr| ip == host || ip.is_unspecified() || ip.is_loopback() && host.is_unspecified();
-        let by_name = url.host_str() == Some("localhost") && host.is_loopback();
-        url.port_or_known_default() == Some(self.settings.port)
-            && (by_name || local_ip(url).is_some_and(reaches_it))
+        self.settings.is_own(url)
     }
 
     fn route(
@@ -197,50 +203,43 @@ impl Config {
     }
 
     /// `forward_base` as one signal sees it, and whether its endpoint is the whole URL.
-    fn default_destination(&self, signal: Signal) -> Result<Option<(Destination, bool)>> {
-        let (settings, (own_endpoint, origin)) = (&self.settings, self.endpoint_of(signal));
-        if *origin == Origin::Default && !settings.destinations.is_empty() {
-            return Ok(None);
+    fn default_destination(&self, signal: Signal) -> Option<(Destination, bool)> {
+        let (own_endpoint, origin) = self.endpoint_of(signal);
+        if *origin == Origin::Default && !self.settings.destinations.is_empty() {
+            return None;
         }
-        let of_signal = |name: &str| format!("OTEL_EXPORTER_OTLP_{}_{name}", signal.name().to_uppercase());
-        let either = |name: &str| {
-            Some(of_signal(name))
-                .filter(|own| self.env.get(own).is_some())
-                .unwrap_or(format!("OTEL_EXPORTER_OTLP_{name}"))
-        };
-        let protocol = self.variable(&of_signal("PROTOCOL"))?.unwrap_or(settings.forward_protocol);
-        let mut endpoint = own_endpoint.unwrap_or(&settings.forward_base).clone();
+        let own_protocol = self.standard.value(&signal_name(signal, "PROTOCOL"));
+        let protocol = own_protocol.unwrap_or(self.settings.forward_protocol);
+        let mut endpoint = own_endpoint.unwrap_or(&self.settings.forward_base).clone();
         if let (Some(url), Protocol::Grpc, Origin::Default) = (&mut endpoint.0, protocol, origin) {
             url.set_port(Some(GRPC_PORT)).ok();
         }
-        let compression = match self.env.get(&either("COMPRESSION")).map(str::to_lowercase).as_deref() {
-            None | Some("none") => Compression::None,
-            Some("gzip") => Compression::Gzip,
-            Some(other) => bail!("{}: {other:?} is neither gzip nor none", either("COMPRESSION")),
-        };
+        let (client_certificate, client_key) = self.standard.identity(signal).unzip();
         let destination = Destination {
             name: DEFAULT_DESTINATION.to_owned(),
             endpoint,
             signals: None,
             protocol,
-            headers: self
-                .variable(&of_signal("HEADERS"))?
-                .unwrap_or_else(|| settings.forward_headers.clone()),
-            compression,
-            timeout_ms: self.variable::<u64>(&either("TIMEOUT"))?.and_then(NonZeroU64::new),
-            certificate: self.variable(&either("CERTIFICATE"))?,
-            client_certificate: self.variable(&either("CLIENT_CERTIFICATE"))?,
-            client_key: self.variable(&either("CLIENT_KEY"))?,
+            headers: self.default_headers(signal),
+            compression: self.standard.for_signal(signal, "COMPRESSION").unwrap_or_default(),
+            timeout_ms: self.standard.for_signal(signal, "TIMEOUT"),
+            certificate: self.standard.for_signal(signal, "CERTIFICATE"),
+            client_certificate,
+            client_key,
         };
-        Ok(Some((destination, own_endpoint.is_some())))
+        Some((destination, own_endpoint.is_some()))
     }
 
-    fn variable<T: Value>(&self, name: &str) -> Result<Option<T>> {
-        self.env
-            .get(name)
-            .map(T::parse)
-            .transpose()
-            .map_err(|problem| anyhow!(problem))
-            .context(format!("bad value for {name}"))
+    fn default_headers(&self, signal: Signal) -> Headers {
+        let own_variable = signal_name(signal, "HEADERS");
+        if let Some(headers) = self.standard.value(&own_variable) {
+            return headers;
+        }
+        let mut headers = self.settings.forward_headers.clone();
+        self.standard.add_headers_beside_token(&own_variable, &mut headers);
+        if matches!(self.origin("forward_headers"), Origin::Default | Origin::File { .. }) {
+            self.standard.add_headers_beside_token(&general_name("HEADERS"), &mut headers);
+        }
+        headers
     }
 }

@@ -13,7 +13,7 @@ use reqwest::Url;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::routes::{Destination, Protocol};
+use super::routes::{Compression, Destination, Protocol};
 use super::{TracePer, suggestion};
 use crate::cost::Price;
 use crate::privacy::{Content, ForwardContent};
@@ -70,7 +70,7 @@ macro_rules! choices {
         }
     )*};
 }
-choices!(Content, ForwardContent, Style, TracePer, Protocol);
+choices!(Content, ForwardContent, Style, TracePer, Protocol, Compression);
 
 fn choose<T: ValueEnum>(text: &str) -> Result<T, String> {
     T::from_str(text.trim(), true).map_err(|_| {

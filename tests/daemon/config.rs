@@ -1,3 +1,5 @@
+mod standard;
+
 use serde_json::json;
 
 use crate::rig::Home;
