@@ -1,220 +1,291 @@
-//! One signal to one destination: batching, order, retries and what counts as dropped.
+//! One signal to one destination: takes a batch from the queue, sends it, and acts on the answer.
+//!
+//! - A record is dropped as refused only if the destination took other data of the lane after it
+//!   refused the record, and then refused the record again.
+//! - A signal is dropped as unsupported only while the destination takes traces.
+//! - Any other failure pauses the lane, and everything is kept.
 
-use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use tokio::sync::watch;
-use tokio::time::{Instant, sleep, sleep_until};
-use tracing::{debug, info, warn};
+use tokio::time::{Instant, sleep};
 
+use super::control::Controls;
+use super::health::Reporter;
+use super::queue::{BATCH_BYTES, Batch, Queue, SMALL_BYTES};
 use super::reply::{Reply, Verdict};
+use super::retry::{GaveUp, Retry};
 use super::transport::Transport;
+use crate::config::routes::Route;
 use crate::hub::Hub;
-use crate::otlp::{Signal, batch};
-use crate::status::{LastError, State, UNSUPPORTED};
-use crate::store::outbox::{Head, Loss, all_lost};
-use crate::store::{self, Txn};
+use crate::otlp::Signal;
+use crate::status::{State, UNSUPPORTED};
+use crate::store;
+use crate::store::outbox::{Loss, all_lost};
 
 /// How long a row waits for others to share its request.
 const LINGER: Duration = Duration::from_millis(200);
-const BATCH_BYTES: usize = 1 << 20;
-const FIRST_BACKOFF: Duration = Duration::from_millis(250);
-const LONGEST_BACKOFF: Duration = Duration::from_secs(5);
-const LONGEST_RETRY_AFTER: Duration = Duration::from_secs(60 * 60);
 /// How often a destination that does not take this signal is asked again.
 const ASK_AGAIN: Duration = Duration::from_secs(60);
+/// How often a record is offered after its control was taken. More than once, because one server
+/// behind a load balancer may be at fault.
+const LAST_OFFERS: usize = 3;
+/// Offering a refused record over and over uses no more of the link than this.
+const REOFFER_BYTES_PER_SECOND: usize = 64 << 10;
 
 pub struct Lane {
     hub: Arc<Hub>,
+    queue: Queue,
+    retry: Retry,
     transport: Transport,
-    patience: watch::Receiver<Option<Duration>>,
-    /// When the failures began, and the wait after the next one.
-    failing: Option<(Instant, Duration)>,
-    /// Rows up to this one were refused together, and are sent one by one.
-    singly_until: i64,
+    reporter: Reporter,
+    controls: Controls,
+    suspect: Option<Suspect>,
+    /// The destination has taken this signal since the start, so it has a route for it.
+    has_worked: bool,
     unsupported_until: Option<Instant>,
 }
 
-/// The lane has stopped for good.
-struct GaveUp;
+/// A single record that was refused, for all we know through no fault of its own.
+struct Suspect {
+    row: i64,
+    refusal: Reply,
+    offer_again_at: Instant,
+}
+
+enum Step {
+    /// The batch is off the lane.
+    Settled,
+    /// It has been divided, so read the queue again.
+    Again,
+    /// Keep everything, and try again later.
+    Pause(Reply),
+}
 
 impl Lane {
-    pub fn new(hub: Arc<Hub>, transport: Transport, patience: watch::Receiver<Option<Duration>>) -> Self {
-        Self { hub, transport, patience, failing: None, singly_until: 0, unsupported_until: None }
-    }
-
-    pub async fn run(mut self) {
-        let mut changes = self.hub.changes();
-        loop {
-            let is_flushing = self.patience.borrow_and_update().is_some();
-            changes.mark_unchanged();
-            if self.has_waiting() {
-                if !is_flushing {
-                    sleep(LINGER).await;
-                }
-                if self.drain().await.is_err() {
-                    return;
-                }
-            } else if is_flushing {
-                return;
-            } else {
-                tokio::select! {
-                    Ok(()) = changes.changed() => {}
-                    changed = self.patience.changed() => if changed.is_err() { return },
-                }
-            }
+    pub fn new(hub: Arc<Hub>, route: &Route, retry: Retry) -> Self {
+        Self {
+            queue: Queue::new(hub.clone(), route),
+            retry,
+            transport: Transport::new(route.clone()),
+            reporter: Reporter::new(hub.clone(), route),
+            controls: Controls::default(),
+            suspect: None,
+            has_worked: false,
+            unsupported_until: None,
+            hub,
         }
     }
 
-    fn has_waiting(&self) -> bool {
-        self.hub.pipeline().store.has_waiting(&self.transport.route.destination, self.transport.route.signal)
+    pub async fn run(mut self) {
+        if let Err(problem) = self.transport.client() {
+            self.reporter.paused(&problem.message);
+        }
+        self.serve().await.ok();
+    }
+
+    async fn serve(&mut self) -> Result<(), GaveUp> {
+        let mut changes = self.hub.changes();
+        loop {
+            let is_flushing = self.retry.is_flushing();
+            changes.mark_unchanged();
+            if self.queue.has_waiting() {
+                if !is_flushing {
+                    sleep(LINGER).await;
+                }
+                self.drain().await?;
+            } else if is_flushing {
+                return Ok(());
+            } else {
+                tokio::select! {
+                    Ok(()) = changes.changed() => {}
+                    flush = self.retry.until_flush() => flush?,
+                }
+            }
+        }
     }
 
     /// Sends until what is left is too little to go without lingering.
     async fn drain(&mut self) -> Result<(), GaveUp> {
-        while let Some(head) = self.next_batch().await? {
-            let is_last = head.is_last;
-            if self.deliver(head).await? && is_last {
-                break;
+        while let Some(batch) = self.next_batch().await? {
+            let began = Instant::now();
+            match self.deliver(&batch).await? {
+                Step::Settled if batch.is_last => break,
+                Step::Settled | Step::Again => tokio::task::yield_now().await,
+                Step::Pause(reply) => self.pause(began, &reply).await?,
             }
-            tokio::task::yield_now().await;
         }
         Ok(())
     }
 
-    async fn next_batch(&mut self) -> Result<Option<Head>, GaveUp> {
+    async fn next_batch(&mut self) -> Result<Option<Batch>, GaveUp> {
         // One row is enough to find out whether a destination is back.
-        let (room, singly_until) = (if self.failing.is_some() { 0 } else { BATCH_BYTES }, self.singly_until);
-        self.store(|txn, to, signal| {
-            txn.head(to, signal, |first| if first <= singly_until { 0 } else { room })
-        })
-        .await
+        let read = if self.retry.is_failing() { Queue::oldest_row } else { Queue::oldest_batch };
+        self.with_store(|lane| read(&lane.queue)).await
     }
 
-    /// Returns whether the rows are off the lane.
-    async fn deliver(&mut self, Head { rows, body, .. }: Head) -> Result<bool, GaveUp> {
-        let (began, body) = (Instant::now(), Bytes::from(body));
+    async fn deliver(&mut self, batch: &Batch) -> Result<Step, GaveUp> {
+        let began = Instant::now();
         if self.unsupported_until.is_some_and(|until| began < until) {
-            return self.settle(rows, all_lost(UNSUPPORTED)).await;
+            return self.settle(batch, all_lost(UNSUPPORTED)).await;
         }
-        let reply = self.send(&body).await;
-        debug!(
-            "{}: {} bytes of {}: {:?}",
-            self.transport.route.destination,
-            body.len(),
-            self.transport.route.signal,
-            reply.verdict
-        );
-        let loss = match reply.verdict {
-            Verdict::Retry(_) | Verdict::Broken => {
-                let asked = if let Verdict::Retry(delay) = reply.verdict { delay } else { None };
-                self.report(reply);
-                return self.back_off(began, asked).await.map(|()| false);
+        if let Some(refusal) = self.recent_refusal(batch) {
+            return self.test_suspect(batch, refusal).await;
+        }
+        let reply = self.transport.send(batch.body.clone()).await;
+        match reply.verdict {
+            Verdict::Taken { .. } => {
+                if began.elapsed() < self.transport.route.timeout / 4 {
+                    self.queue.grow_batches(batch);
+                }
+                self.controls = Controls::default();
+                self.on_taken(batch, &reply).await
             }
-            Verdict::TooLarge | Verdict::Refused if rows.start() != rows.end() => {
-                self.singly_until = *rows.end();
-                return Ok(false);
+            Verdict::Refused | Verdict::TooLarge => self.on_refused(batch, reply).await,
+            // Some servers hang up on a large body, and their 413 is lost.
+            Verdict::Broken if self.retry.is_failing() && batch.body.len() > BATCH_BYTES => {
+                self.on_refused(batch, reply).await
             }
-            Verdict::TooLarge if let Some(halves) = batch::split(&body) => {
-                self.singly_until = self.singly_until.max(*rows.end());
-                return self
-                    .store(|txn, to, signal| txn.split(to, signal, *rows.start(), &halves))
-                    .await
-                    .map(|()| false);
+            Verdict::TimedOut if batch.body.len() > SMALL_BYTES => self.on_too_slow(batch, reply).await,
+            Verdict::Unsupported => self.on_missing_route(batch, reply).await,
+            Verdict::Unavailable | Verdict::Broken | Verdict::TimedOut | Verdict::Denied => {
+                Ok(Step::Pause(reply))
             }
-            Verdict::TooLarge => all_lost("too_large"),
-            Verdict::Refused => all_lost("refused"),
-            Verdict::Taken { rejected } => Some(("rejected", rejected)),
-            Verdict::Unsupported => {
-                self.unsupported_until =
-                    (self.transport.route.signal != Signal::Traces).then(|| began + ASK_AGAIN);
-                all_lost(UNSUPPORTED)
-            }
+        }
+    }
+
+    async fn on_taken(&mut self, batch: &Batch, reply: &Reply) -> Result<Step, GaveUp> {
+        self.has_worked = true;
+        if let Verdict::Taken { rejected: rejected @ 1.. } = reply.verdict {
+            self.reporter.rejected(&reply.message);
+            return self.settle(batch, Some(("rejected", rejected))).await;
+        }
+        self.reporter.working();
+        self.settle(batch, None).await
+    }
+
+    async fn on_too_slow(&mut self, batch: &Batch, reply: Reply) -> Result<Step, GaveUp> {
+        self.queue.shrink_batches(batch);
+        self.with_store(|lane| lane.queue.divide(batch)).await?;
+        Ok(Step::Pause(reply))
+    }
+
+    /// Narrows the refusal down to one record, and then tests that.
+    async fn on_refused(&mut self, batch: &Batch, refusal: Reply) -> Result<Step, GaveUp> {
+        if self.with_store(|lane| lane.queue.divide(batch)).await? {
+            return Ok(Step::Again);
+        }
+        let rest = Duration::from_secs((batch.body.len() / REOFFER_BYTES_PER_SECOND) as u64);
+        let offer_again_at = Instant::now() + rest;
+        self.suspect = Some(Suspect { row: batch.first_row(), refusal: refusal.clone(), offer_again_at });
+        self.test_suspect(batch, refusal).await
+    }
+
+    fn recent_refusal(&self, batch: &Batch) -> Option<Reply> {
+        let suspect = self.suspect.as_ref()?;
+        let is_recent = suspect.row == batch.first_row() && Instant::now() < suspect.offer_again_at;
+        is_recent.then(|| suspect.refusal.clone())
+    }
+
+    /// Sends other data ahead of a refused record, to learn whose fault the refusal was.
+    async fn test_suspect(&mut self, suspect: &Batch, refusal: Reply) -> Result<Step, GaveUp> {
+        let Some(control) = self.with_store(|lane| lane.controls.pick(&lane.queue, suspect)).await? else {
+            return Ok(Step::Pause(refusal));
         };
-        self.failing = None;
-        self.report(reply);
-        self.settle(rows, loss).await
-    }
-
-    /// Some servers hang up on a large body and their 413 is lost. One that takes an empty request
-    /// and then hangs up again is of that kind.
-    async fn send(&self, body: &Bytes) -> Reply {
-        let reply = self.transport.send(body.clone()).await;
-        let is_suspect =
-            reply.verdict == Verdict::Broken && self.failing.is_some() && body.len() > BATCH_BYTES;
-        if !is_suspect || self.transport.send(Bytes::new()).await.verdict.state() != State::Ok {
-            return reply;
+        let reply = self.transport.send(control.body.clone()).await;
+        if matches!(reply.verdict, Verdict::Taken { .. }) {
+            self.on_taken(&control, &reply).await?;
         }
-        let reply = self.transport.send(body.clone()).await;
-        if reply.verdict == Verdict::Broken { Reply { verdict: Verdict::TooLarge, ..reply } } else { reply }
+        match reply.verdict {
+            Verdict::Taken { rejected: 0 } => self.offer_for_the_last_time(suspect, refusal).await,
+            Verdict::Unavailable => Ok(Step::Pause(reply)),
+            _ => {
+                self.controls.note_failure(&control);
+                Ok(Step::Pause(refusal))
+            }
+        }
     }
 
-    async fn settle(&mut self, rows: RangeInclusive<i64>, loss: Loss) -> Result<bool, GaveUp> {
-        self.store(|txn, to, signal| txn.settle(to, signal, rows.clone(), loss)).await.map(|()| true)
+    /// The destination takes other data now, but its fault may have ended only since the refusal.
+    async fn offer_for_the_last_time(&mut self, suspect: &Batch, refusal: Reply) -> Result<Step, GaveUp> {
+        for _ in 0..LAST_OFFERS {
+            let reply = self.transport.send(suspect.body.clone()).await;
+            if matches!(reply.verdict, Verdict::Taken { .. }) {
+                self.controls = Controls::default();
+                return self.on_taken(suspect, &reply).await;
+            }
+            if reply.verdict.is_about_size() && refusal.verdict.is_about_size() {
+                continue;
+            }
+            if reply.verdict != refusal.verdict {
+                return Ok(Step::Pause(reply));
+            }
+        }
+        self.reporter.dropped_record(&refusal.message);
+        let reason = if refusal.verdict.is_about_size() { "too_large" } else { "refused" };
+        self.settle(suspect, all_lost(reason)).await
+    }
+
+    /// A backend for traces alone has no route for the rest. A wrong path, or a gateway that is
+    /// being set up, has none for traces either.
+    async fn on_missing_route(&mut self, batch: &Batch, reply: Reply) -> Result<Step, GaveUp> {
+        if self.has_worked || !self.server_takes_traces().await {
+            return Ok(Step::Pause(reply));
+        }
+        // All routes may have come up since the first answer.
+        let reply = self.transport.send(batch.body.clone()).await;
+        match reply.verdict {
+            Verdict::Taken { .. } => self.on_taken(batch, &reply).await,
+            Verdict::Unsupported => {
+                self.unsupported_until = Some(Instant::now() + ASK_AGAIN);
+                self.reporter.unsupported(&reply.message);
+                self.settle(batch, all_lost(UNSUPPORTED)).await
+            }
+            _ => Ok(Step::Pause(reply)),
+        }
+    }
+
+    async fn server_takes_traces(&self) -> bool {
+        let own = &self.transport.route;
+        let is_sibling = |route: &&Route| {
+            route.signal == Signal::Traces
+                && route.destination == own.destination
+                && route.url.origin() == own.url.origin()
+        };
+        let traces = self.hub.rules.routes.iter().find(is_sibling).filter(|_| own.signal != Signal::Traces);
+        let Some(traces) = traces.cloned() else { return false };
+        match Transport::new(traces).send(Bytes::new()).await.verdict {
+            Verdict::Taken { .. } => true,
+            // It may only dislike empty requests.
+            Verdict::Refused => self.reporter.state_of(Signal::Traces) == State::Ok,
+            _ => false,
+        }
+    }
+
+    async fn settle(&mut self, batch: &Batch, loss: Loss) -> Result<Step, GaveUp> {
+        self.with_store(|lane| lane.queue.settle(batch, loss)).await?;
+        self.suspect = None;
+        self.retry.reset();
+        Ok(Step::Settled)
+    }
+
+    async fn pause(&mut self, attempt: Instant, reply: &Reply) -> Result<(), GaveUp> {
+        if reply.verdict.state() == State::Unreachable {
+            self.reporter.unreachable(&reply.message);
+        } else {
+            self.reporter.paused(&reply.message);
+        }
+        self.retry.back_off(attempt, reply.retry_after).await
     }
 
     /// Tries until the store works again, so that a full disk makes no batch go twice.
-    async fn store<T>(
-        &mut self,
-        work: impl Fn(&mut Txn<'_>, &str, Signal) -> store::Result<T>,
-    ) -> Result<T, GaveUp> {
+    async fn with_store<T>(&mut self, work: impl Fn(&mut Self) -> store::Result<T>) -> Result<T, GaveUp> {
         loop {
-            let route = &self.transport.route;
-            let result = self.hub.write(|pipeline, now| {
-                let result = pipeline.store.write(|txn| work(txn, &route.destination, route.signal));
-                pipeline.note_activity(now);
-                result
-            });
-            match result {
+            match work(self) {
                 Ok(value) => return Ok(value),
-                Err(_) => self.back_off(Instant::now(), None).await?,
+                Err(_) => self.retry.back_off(Instant::now(), None).await?,
             }
-        }
-    }
-
-    /// Waits from the start of the attempt, so that one which timed out is followed at once.
-    async fn back_off(&mut self, attempt: Instant, asked: Option<Duration>) -> Result<(), GaveUp> {
-        let (since, backoff) = self.failing.unwrap_or((attempt, FIRST_BACKOFF));
-        self.failing = Some((since, (backoff * 2).min(LONGEST_BACKOFF)));
-        let allowed = Instant::now() + asked.unwrap_or_default().min(LONGEST_RETRY_AFTER);
-        let next = allowed.max(attempt + backoff.mul_f64(0.5 + fastrand::f64() / 2.0));
-        if self.patience.borrow_and_update().is_none() {
-            tokio::select! {
-                () = sleep_until(next) => return Ok(()),
-                // A flush is worth one more try now, if the destination allows it.
-                Ok(()) = self.patience.changed() => if allowed <= Instant::now() { return Ok(()) },
-            }
-        }
-        if next > since + self.patience.borrow().unwrap_or_default() {
-            return Err(GaveUp);
-        }
-        sleep_until(next).await;
-        Ok(())
-    }
-
-    /// Logs a change of state, and nothing while it lasts.
-    fn report(&self, Reply { verdict, message }: Reply) {
-        let (route, state) = (&self.transport.route, verdict.state());
-        let mut all = self.hub.health.lock();
-        let is_known =
-            all.iter().any(|((name, _), other)| *name == route.destination && other.state == state);
-        let health = all.entry((route.destination.clone(), route.signal)).or_default();
-        let (signal, url) = (route.signal, || route.shown_url());
-        match (std::mem::replace(&mut health.state, state), state) {
-            (before, after) if before == after => {}
-            (State::Untried, State::Ok) => {}
-            (_, State::Ok) => info!("{} takes {signal} now", url()),
-            (_, State::Unreachable) if is_known => {}
-            (_, State::Unreachable) => info!("cannot reach {} ({message}); its data waits on disk", url()),
-            (_, State::Unsupported) if signal != Signal::Traces => {
-                info!("{} takes no {signal}, so they are dropped", url())
-            }
-            _ => warn!("{} refused {signal} ({message}); run `gemini-otel-interceptor doctor`", url()),
-        }
-        if state != State::Ok {
-            health.last_error = Some(LastError { at: jiff::Timestamp::now(), message });
         }
     }
 }

@@ -2,8 +2,13 @@
 //!
 //! A row leaves the outbox only after its destination has answered. A crash in between sends it again.
 
+mod client;
+mod control;
+mod health;
 mod lane;
+mod queue;
 mod reply;
+mod retry;
 mod transport;
 
 use std::sync::Arc;
@@ -17,9 +22,10 @@ use crate::config::routes::Route;
 use crate::hub::Hub;
 use crate::otlp::Signal;
 use crate::status::State;
+pub use client::{client_builder, describe};
 use lane::Lane;
+use retry::Retry;
 use transport::Transport;
-pub use transport::{client_builder, describe};
 
 pub struct Exporters {
     tasks: JoinSet<()>,
@@ -29,9 +35,11 @@ pub struct Exporters {
 
 impl Exporters {
     pub fn start(hub: &Arc<Hub>) -> anyhow::Result<Self> {
-        let (mut tasks, patience) = (JoinSet::new(), watch::Sender::new(None));
+        let mut tasks = JoinSet::new();
+        let patience = watch::Sender::new(None);
         for route in &hub.rules.routes {
-            tasks.spawn(Lane::new(hub.clone(), Transport::new(route.clone())?, patience.subscribe()).run());
+            let retry = Retry::new(patience.subscribe());
+            tasks.spawn(Lane::new(hub.clone(), route, retry).run());
         }
         Ok(Self { tasks, patience })
     }
@@ -56,24 +64,19 @@ pub struct Probe {
 }
 
 pub async fn probe(routes: &[Route]) -> Vec<Probe> {
-    let probe = |route: Route| async move {
-        let (state, message) = match Transport::new(route.clone()) {
-            Ok(transport) => {
-                let reply = transport.send(Default::default()).await;
-                (reply.verdict.state(), reply.message)
-            }
-            Err(error) => (State::Refusing, format!("{error:#}")),
-        };
-        Probe {
-            endpoint: route.shown_url(),
-            name: route.destination,
-            signal: route.signal,
-            state,
-            message,
-            is_implied: route.is_implied,
-        }
-    };
-    let mut probes = routes.iter().cloned().map(probe).collect::<JoinSet<_>>().join_all().await;
+    let mut probes = routes.iter().cloned().map(probe_route).collect::<JoinSet<_>>().join_all().await;
     probes.sort_by(|a, b| (&a.name, a.signal).cmp(&(&b.name, b.signal)));
     probes
+}
+
+async fn probe_route(route: Route) -> Probe {
+    let reply = Transport::new(route.clone()).send(Default::default()).await;
+    Probe {
+        endpoint: route.shown_url(),
+        name: route.destination,
+        signal: route.signal,
+        state: reply.verdict.state(),
+        message: reply.message,
+        is_implied: route.is_implied,
+    }
 }

@@ -1,4 +1,4 @@
-//! What a collector's answer means, by the OTLP specification.
+//! What a collector's answer means. What to do about it is up to the lane.
 
 use std::time::{Duration, SystemTime};
 
@@ -16,12 +16,18 @@ pub enum Verdict {
     Taken {
         rejected: u64,
     },
-    /// Try again, and not before this long if it says.
-    Retry(Option<Duration>),
+    /// The destination is down or busy.
+    Unavailable,
     /// The connection was made, and broke before an answer.
     Broken,
+    /// The destination hangs, or the link is too slow for the request.
+    TimedOut,
+    /// Credentials, a quota or the client's own set-up are at fault, which no record can be.
+    Denied,
     TooLarge,
+    /// There is no route for the signal.
     Unsupported,
+    /// The fault may be a record's, or the destination's.
     Refused,
 }
 
@@ -29,16 +35,24 @@ impl Verdict {
     pub fn state(self) -> State {
         match self {
             Self::Taken { rejected: 0 } => State::Ok,
-            Self::Retry(_) | Self::Broken => State::Unreachable,
+            Self::Unavailable | Self::Broken | Self::TimedOut => State::Unreachable,
             Self::Unsupported => State::Unsupported,
-            Self::Taken { .. } | Self::TooLarge | Self::Refused => State::Refusing,
+            Self::Taken { .. } | Self::Denied | Self::TooLarge | Self::Refused => State::Refusing,
         }
+    }
+
+    /// The two ways in which a server turns down a large body.
+    pub fn is_about_size(self) -> bool {
+        matches!(self, Self::TooLarge | Self::Broken)
     }
 }
 
+#[derive(Clone)]
 pub struct Reply {
     pub verdict: Verdict,
     pub message: String,
+    /// The wait that the destination asked for.
+    pub retry_after: Option<Duration>,
 }
 
 /// The response of any of the three signals.
@@ -57,32 +71,52 @@ struct PartialSuccess {
 }
 
 impl Reply {
+    pub fn new(verdict: Verdict, message: String) -> Self {
+        Self { verdict, message, retry_after: None }
+    }
+
+    pub fn web_page(status: StatusCode) -> Self {
+        let message = format!(
+            "HTTP {status} with a web page, which is no collector's answer; check the endpoint, and \
+             whether the network wants you to log in"
+        );
+        Self::new(Verdict::Refused, message)
+    }
+
     pub fn of_http(status: StatusCode, headers: &HeaderMap, body: &[u8]) -> Self {
-        let json = serde_json::from_slice::<serde_json::Value>(body).ok();
+        if status.is_success() {
+            return Self::of_success(status, headers, body);
+        }
+        let said = error_text(body);
         let verdict = match status.as_u16() {
-            200..300 => {
-                return Self::taken(
-                    json.map_or_else(|| partial_success(body), |json| json_partial_success(&json)),
-                );
-            }
-            429 | 502 | 503 | 504 => Verdict::Retry(retry_after(headers)),
-            413 => Verdict::TooLarge,
+            401 | 402 | 407 | 511 => Verdict::Denied,
             404 | 405 => Verdict::Unsupported,
+            408 => Verdict::TimedOut,
+            413 => Verdict::TooLarge,
+            // The Collector's answer to a body past its limit.
+            400 if said.contains("too large") => Verdict::TooLarge,
+            429 | 502..600 => Verdict::Unavailable,
             _ => Verdict::Refused,
         };
-        let said = json.and_then(|json| Some(json.get("message")?.as_str()?.to_owned()));
-        let said = said.or_else(|| grpc::Status::decode(body).ok().map(|status| status.message));
-        let said = said.unwrap_or_else(|| String::from_utf8_lossy(body).into_owned());
-        Self { verdict, message: format!("HTTP {status} {said}") }
+        Self { verdict, message: format!("HTTP {status} {said}"), retry_after: retry_after(headers) }
+    }
+
+    fn of_success(status: StatusCode, headers: &HeaderMap, body: &[u8]) -> Self {
+        match serde_json::from_slice(body) {
+            Ok(json) => Self::taken(json_partial_success(&json)),
+            Err(_) if is_web_page(headers, body) => Self::web_page(status),
+            Err(_) => Self::taken(partial_success(body)),
+        }
     }
 
     /// `headers` holds the trailers too.
     pub fn of_grpc(status: StatusCode, headers: &HeaderMap, body: &[u8]) -> Self {
         let header = |name| headers.get(name).map(|value| value.as_bytes()).unwrap_or_default();
         let Some(code) = str::from_utf8(header("grpc-status")).ok().and_then(|code| code.parse().ok()) else {
-            let cut_off =
-                Self { verdict: Verdict::Broken, message: "the answer has no gRPC status".to_owned() };
-            return if status.is_success() { cut_off } else { Self::of_http(status, headers, body) };
+            if !status.is_success() || is_web_page(headers, body) {
+                return Self::of_http(status, headers, body);
+            }
+            return Self::new(Verdict::Broken, "the answer has no gRPC status".to_owned());
         };
         let said = percent_decode(header("grpc-message")).decode_utf8_lossy();
         let details = String::from_utf8_lossy(header("grpc-status-details-bin"));
@@ -93,23 +127,49 @@ impl Reply {
             grpc::OK => return Self::taken(partial_success(grpc::unframe(body).unwrap_or_default().0)),
             // The first is what grpc-go says of a message past its limit, and the second what tonic says.
             grpc::RESOURCE_EXHAUSTED | grpc::OUT_OF_RANGE if is_about_size => Verdict::TooLarge,
-            grpc::RESOURCE_EXHAUSTED if delay.is_some() => Verdict::Retry(delay),
-            grpc::CANCELLED
-            | grpc::DEADLINE_EXCEEDED
-            | grpc::ABORTED
-            | grpc::OUT_OF_RANGE
-            | grpc::UNAVAILABLE
-            | grpc::DATA_LOSS => Verdict::Retry(delay),
+            grpc::RESOURCE_EXHAUSTED if delay.is_some() => Verdict::Unavailable,
+            grpc::RESOURCE_EXHAUSTED | grpc::UNAUTHENTICATED => Verdict::Denied,
+            grpc::DEADLINE_EXCEEDED => Verdict::TimedOut,
+            grpc::CANCELLED | grpc::ABORTED | grpc::OUT_OF_RANGE | grpc::UNAVAILABLE | grpc::DATA_LOSS => {
+                Verdict::Unavailable
+            }
             grpc::UNIMPLEMENTED => Verdict::Unsupported,
             _ => Verdict::Refused,
         };
-        Self { verdict, message: format!("gRPC status {code} {said}") }
+        Self { verdict, message: format!("gRPC status {code} {said}"), retry_after: delay }
     }
 
     fn taken(PartialSuccess { rejected, message }: PartialSuccess) -> Self {
         let message =
             if rejected > 0 { format!("{rejected} records were rejected: {message}") } else { message };
-        Self { verdict: Verdict::Taken { rejected }, message }
+        Self::new(Verdict::Taken { rejected }, message)
+    }
+}
+
+pub fn is_labelled_html(headers: &HeaderMap) -> bool {
+    let content_type = headers.get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok());
+    content_type.is_some_and(|content_type| content_type.to_lowercase().contains("html"))
+}
+
+/// The label alone does not tell, as some frameworks put it on a bare "OK".
+fn is_web_page(headers: &HeaderMap, body: &[u8]) -> bool {
+    if is_labelled_html(headers) && body.contains(&b'<') {
+        return true;
+    }
+    let text = body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body).trim_ascii_start();
+    // A partial success of 60 bytes begins with a newline and `<` too.
+    text.starts_with(b"<") && Response::decode(body).is_err()
+}
+
+fn error_text(body: &[u8]) -> String {
+    if let Ok(json) = serde_json::from_slice::<serde_json::Value>(body)
+        && let Some(message) = json["message"].as_str()
+    {
+        return message.to_owned();
+    }
+    match grpc::Status::decode(body) {
+        Ok(status) => status.message,
+        Err(_) => String::from_utf8_lossy(body).into_owned(),
     }
 }
 

@@ -1,65 +1,84 @@
 //! One request to one destination, in its protocol.
 
-use std::error::Error;
-use std::path::Path;
+use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
 use bytes::Bytes;
-use http::{HeaderValue, header};
+use http::{HeaderMap, HeaderValue, header};
 use http_body_util::{BodyExt, Limited};
-use reqwest::{Certificate, Client, ClientBuilder, Identity, redirect};
+use reqwest::Client;
+use tracing::debug;
 
+use super::client::{self, describe};
 use super::reply::{Reply, Verdict};
 use crate::config::routes::{Protocol, Route};
 use crate::format;
 use crate::otlp::{grpc, gzip, to_json};
 
 const MAX_RESPONSE_BYTES: usize = 4 << 20;
+/// The slowest link that a large record is given time for.
+const SLOWEST_BYTES_PER_SECOND: usize = 8 << 10;
 
 pub struct Transport {
     pub route: Route,
-    client: Client,
-}
-
-/// A client that keeps no timer running, and follows no redirect, which would take headers elsewhere.
-pub fn client_builder() -> ClientBuilder {
-    #[expect(deprecated, reason = "ring has no post-quantum key exchange, but is far lighter than aws-lc")]
-    rustls::crypto::ring::default_provider().install_default().ok();
-    let agent = concat!(env!("CARGO_PKG_NAME"), "/", env!("CARGO_PKG_VERSION"));
-    Client::builder().user_agent(agent).redirect(redirect::Policy::none()).pool_idle_timeout(None)
-}
-
-/// The root cause of a failed request, without its URL.
-pub fn describe(error: reqwest::Error) -> String {
-    let error = error.without_url();
-    let causes = std::iter::successors(Some(&error as &dyn Error), |&error| error.source());
-    if error.is_timeout() {
-        "no answer in time".to_owned()
-    } else {
-        causes.last().map(ToString::to_string).unwrap_or_default()
-    }
+    /// Made when it is needed, and thrown away with its connections when they are in doubt.
+    client: Option<Client>,
+    timeouts_in_a_row: u32,
 }
 
 impl Transport {
-    pub fn new(route: Route) -> Result<Self> {
-        let client = connect(&route).with_context(|| format!("destination {}", route.destination))?;
-        Ok(Self { route, client })
+    pub fn new(route: Route) -> Self {
+        Self { route, client: None, timeouts_in_a_row: 0 }
     }
 
-    pub async fn send(&self, request: Bytes) -> Reply {
-        let Reply { verdict, mut message } = match self.encode(request).await {
+    pub fn client(&mut self) -> Result<Client, Reply> {
+        if let Some(client) = &self.client {
+            return Ok(client.clone());
+        }
+        match client::for_route(&self.route) {
+            Ok(client) => Ok(self.client.insert(client).clone()),
+            Err(error) => Err(Reply::new(Verdict::Denied, format!("{error:#}"))),
+        }
+    }
+
+    pub async fn send(&mut self, request: Bytes) -> Reply {
+        let size = request.len();
+        let mut reply = match self.encode(request).await {
             Ok(body) => self.post(body).await,
-            Err(error) => {
-                Reply { verdict: Verdict::Refused, message: format!("the batch cannot be encoded: {error}") }
-            }
+            Err(error) => Reply::new(Verdict::Refused, format!("the batch cannot be encoded: {error}")),
         };
-        // A collector may quote the credential that it did not like.
+        debug!("{}: {size} bytes of {}: {:?}", self.route.destination, self.route.signal, reply.verdict);
+        self.note(reply.verdict);
+        reply.message = format::line(&self.without_secrets(reply.message), 300);
+        reply
+    }
+
+    fn note(&mut self, verdict: Verdict) {
+        let has_timed_out = verdict == Verdict::TimedOut;
+        self.timeouts_in_a_row = if has_timed_out { self.timeouts_in_a_row.saturating_add(1) } else { 0 };
+        // HTTP/2 gives up only the stream, and would use a dead connection for ever.
+        let may_have_stalled = has_timed_out || verdict == Verdict::Broken;
+        // The user may have mended a certificate, as the error told them to.
+        let has_files = self.route.certificate.is_some() || self.route.identity.is_some();
+        if may_have_stalled || has_files && verdict == Verdict::Unavailable {
+            self.client = None;
+        }
+    }
+
+    /// The time allowed covers the upload, so it doubles after each timeout, as far as the size explains.
+    fn timeout_for(&self, body: &Bytes) -> Duration {
+        let doubled = self.route.timeout.saturating_mul(2_u32.saturating_pow(self.timeouts_in_a_row));
+        let slowest_upload = Duration::from_secs((body.len() / SLOWEST_BYTES_PER_SECOND) as u64);
+        doubled.min(self.route.timeout.saturating_add(slowest_upload))
+    }
+
+    /// A collector may quote the credential that it did not like.
+    fn without_secrets(&self, mut message: String) -> String {
         let values = self.route.headers.values().filter_map(|value| value.to_str().ok());
         let in_url = self.route.url.password().into_iter().chain(self.route.url.query());
         for secret in values.flat_map(str::split_whitespace).chain(in_url).filter(|secret| secret.len() > 3) {
             message = message.replace(secret, "(hidden)");
         }
-        Reply { verdict, message: format::line(&message, 300) }
+        message
     }
 
     async fn encode(&self, request: Bytes) -> std::io::Result<Bytes> {
@@ -75,66 +94,51 @@ impl Transport {
         tokio::task::spawn_blocking(encode).await?
     }
 
-    async fn post(&self, body: Bytes) -> Reply {
-        let route = &self.route;
-        let (content_type, encoding) = match route.protocol {
+    async fn post(&mut self, body: Bytes) -> Reply {
+        let client = match self.client() {
+            Ok(client) => client,
+            Err(problem) => return problem,
+        };
+        let request = client.post(self.route.url.clone()).headers(self.headers_for(&body));
+        match request.timeout(self.timeout_for(&body)).body(body).send().await {
+            Ok(response) => read_reply(self.route.protocol, response).await,
+            Err(error) if error.is_connect() => Reply::new(Verdict::Unavailable, describe(error)),
+            Err(error) if error.is_timeout() => Reply::new(Verdict::TimedOut, describe(error)),
+            Err(error) => Reply::new(Verdict::Broken, describe(error)),
+        }
+    }
+
+    fn headers_for(&self, body: &Bytes) -> HeaderMap {
+        let (content_type, encoding) = match self.route.protocol {
             Protocol::Protobuf => ("application/x-protobuf", "content-encoding"),
             Protocol::Json => ("application/json", "content-encoding"),
             Protocol::Grpc => ("application/grpc", "grpc-encoding"),
         };
-        let mut headers = route.headers.clone();
+        let mut headers = self.route.headers.clone();
         headers.insert(header::CONTENT_TYPE, HeaderValue::from_static(content_type));
-        if route.protocol == Protocol::Grpc {
+        if self.route.protocol == Protocol::Grpc {
             headers.insert(header::TE, HeaderValue::from_static("trailers"));
         } else {
             headers.insert(header::CONTENT_LENGTH, body.len().into());
         }
-        if route.gzip {
+        if self.route.gzip {
             headers.insert(encoding, HeaderValue::from_static("gzip"));
         }
-        let (mut head, body) =
-            match self.client.post(route.url.clone()).headers(headers).body(body).send().await {
-                Ok(response) => http::Response::from(response).into_parts(),
-                Err(error) => {
-                    let verdict = if error.is_connect() || error.is_timeout() {
-                        Verdict::Retry(None)
-                    } else {
-                        Verdict::Broken
-                    };
-                    return Reply { verdict, message: describe(error) };
-                }
-            };
-        // The status stands even if the body that explains it is cut off or endless.
-        let body = Limited::new(body, MAX_RESPONSE_BYTES).collect().await.unwrap_or_default();
-        head.headers.extend(body.trailers().cloned().unwrap_or_default());
-        let read = if route.protocol == Protocol::Grpc { Reply::of_grpc } else { Reply::of_http };
-        read(head.status, &head.headers, &body.to_bytes())
+        headers
     }
 }
 
-fn connect(route: &Route) -> Result<Client> {
-    let read = |path: &Path| std::fs::read(path).with_context(|| format!("cannot read {}", path.display()));
-    let mut builder = client_builder().timeout(route.timeout);
-    if route.is_loopback() {
-        builder = builder.no_proxy();
-    }
-    if route.protocol == Protocol::Grpc {
-        builder = builder.http2_prior_knowledge();
-    }
-    if let Some(path) = &route.certificate {
-        let authorities = Certificate::from_pem_bundle(&read(path)?).unwrap_or_default();
-        ensure!(!authorities.is_empty(), "{} holds no PEM certificate", path.display());
-        builder = builder.tls_certs_only(authorities);
-    } else if route.url.scheme() == "http" {
-        // The system's authorities would take megabytes, for nothing.
-        builder = builder.tls_certs_only([]);
-    }
-    if let Some((certificate, key)) = &route.identity {
-        let identity = Identity::from_pem(&[read(certificate)?, read(key)?].join(&b'\n'));
-        let names = || {
-            format!("{} and {} are not a PEM certificate and its key", certificate.display(), key.display())
-        };
-        builder = builder.identity(identity.with_context(names)?);
-    }
-    builder.build().context("cannot set up TLS; check its certificates")
+async fn read_reply(protocol: Protocol, response: reqwest::Response) -> Reply {
+    let (mut head, body) = http::Response::from(response).into_parts();
+    let body = match Limited::new(body, MAX_RESPONSE_BYTES).collect().await {
+        Ok(body) => body,
+        Err(_) if head.status.is_success() && super::reply::is_labelled_html(&head.headers) => {
+            return Reply::web_page(head.status);
+        }
+        // The status stands even if the body that explains it is cut off or endless.
+        Err(_) => Default::default(),
+    };
+    head.headers.extend(body.trailers().cloned().unwrap_or_default());
+    let read = if protocol == Protocol::Grpc { Reply::of_grpc } else { Reply::of_http };
+    read(head.status, &head.headers, &body.to_bytes())
 }

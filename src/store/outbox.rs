@@ -67,6 +67,13 @@ pub struct Head {
     pub is_last: bool,
 }
 
+/// Which of several rows is wanted.
+#[derive(Clone, Copy)]
+pub enum Pick {
+    Oldest,
+    Newest,
+}
+
 /// Of a request's records, this many are dropped for this reason. The rest were delivered.
 pub type Loss = Option<(&'static str, u64)>;
 
@@ -198,6 +205,33 @@ impl Txn<'_> {
             }
         }
         Ok(taken.map(|(first, last)| Head { rows: first..=last, body, is_last: true }))
+    }
+
+    /// One of the rows that come after the row `id`.
+    pub fn row_behind(
+        &mut self,
+        destination: &str,
+        signal: Signal,
+        id: i64,
+        pick: Pick,
+    ) -> Result<Option<Head>> {
+        let lane = self.lane(destination, signal)?;
+        let lane = &self.sizes.outbox.lanes[lane];
+        let sql = match pick {
+            Pick::Oldest => "SELECT id, body FROM outbox WHERE id > ? AND id <= ? ORDER BY id",
+            Pick::Newest => "SELECT id, body FROM outbox WHERE id > ? AND id <= ? ORDER BY id DESC",
+        };
+        let mut select = lane.prepare(self.db, sql)?;
+        let mut rows = select.query([id, *lane.rows().end()])?;
+        while let Some(row) = rows.next()? {
+            let id = row.get(0)?;
+            let mut body = Vec::new();
+            // A damaged row is dropped when it comes to the head.
+            if unpack(row.get_ref(1)?.as_blob().unwrap_or_default(), &mut body).is_some() {
+                return Ok(Some(Head { rows: id..=id, body, is_last: false }));
+            }
+        }
+        Ok(None)
     }
 
     /// Takes rows off the lane, and counts their records as delivered or dropped.

@@ -1,11 +1,24 @@
+mod network;
+mod refusals;
+mod relay;
+
 use std::sync::Arc;
 
 use serde_json::json;
 
 use crate::rig::collector::{Answer, Collector};
-use crate::rig::{Home, text, until};
+use crate::rig::{Daemon, Home, text, until};
 use crate::support::fixtures::{other_logs, truth};
 use crate::support::truth::{RECORDED_SLACK_MS, assert_true};
+
+fn until_state(daemon: &Daemon, signal: &str, state: &str) {
+    until(state, || daemon.lane("default", signal)["state"] == state);
+}
+
+/// Of the logs lane, or nothing.
+fn last_error(daemon: &Daemon) -> String {
+    daemon.lane("default", "logs")["last_error"]["message"].as_str().unwrap_or_default().to_owned()
+}
 
 /// The status of the logs lane after one record has met this answer once, and how often it was sent.
 fn after(protocol: &str, first: Answer) -> (serde_json::Value, usize) {
@@ -18,26 +31,20 @@ fn after(protocol: &str, first: Answer) -> (serde_json::Value, usize) {
 }
 
 #[test]
-fn only_what_the_spec_allows_is_tried_again() {
-    let http = [429, 502, 503, 504]
+fn a_passing_fault_is_tried_again_and_a_partial_success_is_not() {
+    let http = [400, 429, 500, 502, 503, 504]
         .map(|status| Answer::Http(status, b""))
         .into_iter()
         .chain([Answer::HangUp, Answer::Hang]);
-    let grpc = [1, 4, 10, 11, 14, 15].map(|code| ("grpc", Answer::Grpc(code, "")));
+    let grpc = [1, 3, 4, 8, 10, 11, 14, 15].map(|code| ("grpc", Answer::Grpc(code, "")));
     for (protocol, answer) in http.map(|answer| ("http/protobuf", answer)).chain(grpc) {
         let (lane, calls) = after(protocol, answer);
         assert_eq!((&lane["delivered"], &lane["state"], calls), (&json!(1), &json!("ok"), 2), "{lane}");
         assert!(lane["last_error"]["message"].is_string());
     }
     for (protocol, answer, reason) in [
-        ("http/protobuf", Answer::Http(400, b""), "refused"),
-        ("http/protobuf", Answer::Http(500, b""), "refused"),
-        ("http/protobuf", Answer::Http(413, b""), "too_large"),
         ("http/protobuf", Answer::Http(200, b"\x0a\x02\x08\x01"), "rejected"),
         ("http/json", Answer::Http(200, br#"{"partialSuccess":{"rejectedLogRecords":"1"}}"#), "rejected"),
-        ("grpc", Answer::Grpc(3, ""), "refused"),
-        ("grpc", Answer::Grpc(8, "quota"), "refused"),
-        ("grpc", Answer::Grpc(12, ""), "unsupported"),
     ] {
         let (lane, calls) = after(protocol, answer);
         assert_eq!(
@@ -79,7 +86,8 @@ fn a_backlog_drains_in_order_and_a_refused_batch_costs_only_itself() {
 
 #[test]
 fn a_batch_that_is_too_large_is_split() {
-    let refusals: [(_, fn() -> Answer); 3] = [
+    let refusals: [(_, fn() -> Answer); 4] = [
+        ("http/protobuf", || Answer::Http(400, b"http: request body too large")),
         ("http/protobuf", || Answer::Http(413, b"")),
         ("http/protobuf", || Answer::HangUp),
         ("grpc", || Answer::Grpc(8, "grpc: received message larger than max")),
@@ -159,7 +167,11 @@ fn the_standard_variables_apply_and_their_secrets_show_nowhere() {
         .var("OTEL_EXPORTER_OTLP_LOGS_COMPRESSION", "gzip")
         .var("OTEL_EXPORTER_OTLP_TRACES_PROTOCOL", "grpc");
     let daemon = home.start();
-    let status = text(daemon.play("tools-0.72.0").drain().get("/status"));
+    daemon.play("tools-0.72.0");
+    for (signal, state) in [("traces", "ok"), ("metrics", "ok"), ("logs", "refusing")] {
+        until_state(&daemon, signal, state);
+    }
+    let status = text(daemon.get("/status"));
     let headers =
         |of: &Collector, signal| of.calls().into_iter().find(|call| call.signal == signal).unwrap().headers;
     assert_eq!(

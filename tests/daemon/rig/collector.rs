@@ -34,6 +34,7 @@ impl Call {
     }
 }
 
+#[derive(Clone, Copy)]
 pub enum Answer {
     Take,
     Http(u16, &'static [u8]),
