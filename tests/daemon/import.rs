@@ -88,5 +88,14 @@ fn it_succeeds_only_once_all_is_delivered_or_stored() {
     home.ok(&["import", "--example", "--forward-base", &other.url()]);
     assert_eq!([&collector, &other].map(|to| to.received().spans().of("turn").len()), [3, 3]);
     other.answer(|_| Answer::Http(401, b""));
-    Home::new().fails(&["import", "--example", "--forward-base", &other.url()], "could not be delivered");
+    let second_home = Home::new();
+    let said = second_home.ok(&["import", "--example", "--forward-base", &other.url()]);
+    assert!(said.contains("is delivered when the daemon runs") && said.contains("401"), "{said}");
+    let mended = Collector::start();
+    let second_home = second_home.set("FORWARD_BASE", mended.url());
+    second_home.start().drain();
+    assert_eq!(mended.received().spans().of("turn").len(), 3);
+
+    // Without the store, what is refused has nowhere to wait.
+    home.fails(&["import", "--example", "--forward-base", &other.url()], "could not be delivered");
 }
