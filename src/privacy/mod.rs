@@ -4,9 +4,10 @@ mod secrets;
 
 use std::borrow::Cow;
 
-use serde_json::Value;
+use serde_json::{Map, Value};
 
 use crate::otlp::rewrite::Filter;
+use secrets::MASK;
 pub use secrets::Secrets;
 
 pub const PREVIEW_CHARS: usize = 400;
@@ -56,27 +57,43 @@ impl TextPolicy {
     }
 
     fn fit(&self, value: &Value, budget: &mut usize) -> Value {
-        // Short strings outlast the budget: they are the roles, types and names that give the shape.
-        let mut text = |text: &str| {
-            let kept = self.kept(text, (*budget).max(32)).unwrap_or_default();
-            *budget = budget.saturating_sub(kept.chars().count());
-            kept
-        };
         match value {
-            Value::String(string) => text(string).into(),
+            Value::String(text) => {
+                // Short strings outlast the budget: they are the roles, types and names that give the shape.
+                let kept = self.kept(text, (*budget).max(32)).unwrap_or_default();
+                *budget = budget.saturating_sub(kept.chars().count());
+                kept.into()
+            }
             Value::Array(list) => {
-                let next = |item| (spend(budget)).then(|| self.fit(item, budget));
-                list.iter().map_while(next).collect()
+                list.iter().map_while(|item| spend(budget).then(|| self.fit(item, budget))).collect()
             }
-            Value::Object(map) => {
-                let next = |(index, (key, item)): (usize, (&String, &Value))| {
-                    let key = self.kept(key, LABEL_CHARS).unwrap_or_default();
-                    *budget = budget.saturating_sub(key.len());
-                    (spend(budget) || index < 4).then(|| (key, self.fit(item, budget)))
-                };
-                map.iter().enumerate().map_while(next).collect()
-            }
+            Value::Object(members) => self.fit_members(members, budget).into(),
             _ => value.clone(),
+        }
+    }
+
+    fn fit_members(&self, members: &Map<String, Value>, budget: &mut usize) -> Map<String, Value> {
+        let mut fitted = Map::new();
+        for (index, (key, value)) in members.iter().enumerate() {
+            let kept_key = self.kept(key, LABEL_CHARS).unwrap_or_default();
+            *budget = budget.saturating_sub(kept_key.len());
+            if !spend(budget) && index >= 4 {
+                break;
+            }
+            // In `{"name": "DB_PASSWORD", "value": "…"}` the name is the key.
+            let name = members.get("name").or_else(|| members.get("key")).and_then(Value::as_str);
+            let key = name.filter(|_| key == "value").unwrap_or(key);
+            let kept = if self.is_secret(key, value) { MASK.into() } else { self.fit(value, budget) };
+            fitted.insert(kept_key, kept);
+        }
+        fitted
+    }
+
+    fn is_secret(&self, key: &str, value: &Value) -> bool {
+        match value {
+            Value::String(text) => self.secrets.is_secret_under(key.as_bytes(), text),
+            Value::Number(number) => self.secrets.is_secret_under(key.as_bytes(), &number.to_string()),
+            _ => false,
         }
     }
 
@@ -134,7 +151,10 @@ impl Filter for Secrets {
         true
     }
 
-    fn text<'t>(&self, _: Option<&[u8]>, text: &'t str) -> Option<Cow<'t, str>> {
+    fn text<'t>(&self, key: Option<&[u8]>, text: &'t str) -> Option<Cow<'t, str>> {
+        if key.is_some_and(|key| self.is_secret_under(key, text)) {
+            return Some(MASK.into());
+        }
         Some(self.mask(text))
     }
 }

@@ -1,3 +1,5 @@
+mod masking;
+
 use crate::rig::collector::{Answer, Collector};
 use crate::rig::{Home, gzip};
 use crate::support::fixtures::{self, capture, names, truth};
