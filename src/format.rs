@@ -1,5 +1,7 @@
 //! Numbers and text as people read them, in logs, the terminal and the viewer.
 
+pub mod direction;
+
 use crate::clock;
 use crate::privacy::cut;
 use crate::session::event::Nanos;
@@ -52,6 +54,7 @@ pub fn short_id(id: &str) -> String {
 
 /// One line of at most `chars` characters, with nothing in it that a terminal would obey.
 pub fn line(text: &str, chars: usize) -> String {
+    let text = direction::neutralised(text);
     let words = text.split(|c: char| c.is_whitespace() || c.is_control()).filter(|word| !word.is_empty());
     cut(&words.take(chars).collect::<Vec<_>>().join(" "), chars)
 }

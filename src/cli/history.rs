@@ -8,7 +8,7 @@ use jiff::tz::TimeZone;
 
 use super::output::{json, say, table};
 use crate::clock;
-use crate::format::{self, line};
+use crate::format::{self, direction, line};
 use crate::session::event::Nanos;
 use crate::store::queries::{Filter, Grouping, Reader, Summary, UsageRow};
 use crate::tree::{Kind, Node, Tree};
@@ -209,8 +209,13 @@ pub fn print_all(folder: &Path, as_json: bool) -> Result<()> {
         (false, false) => ESTIMATE,
     };
     for (index, session) in sessions.into_iter().rev().enumerate() {
-        let (tree, lead) = (Tree::read(&reader, session)?, if index == 0 { "[" } else { "," });
-        if as_json { say(format_args!("{lead}{}", serde_json::to_string(&tree)?)) } else { draw(&tree) }
+        let tree = Tree::read(&reader, session)?;
+        if as_json {
+            let lead = if index == 0 { "[" } else { "," };
+            say(format_args!("{lead}{}", direction::escaped_in_json(&serde_json::to_string(&tree)?)));
+        } else {
+            draw(&tree);
+        }
     }
     say(closing);
     Ok(())

@@ -1,4 +1,6 @@
 //! Writing to a terminal. A closed pipe, as with `| head`, is no error.
+//!
+//! No direction control gets through, so no text can reorder the line that it is on.
 
 use std::fmt::Display;
 use std::io::{ErrorKind, Write, stderr, stdout};
@@ -6,11 +8,13 @@ use std::sync::OnceLock;
 
 use serde::Serialize;
 
+use crate::format::direction;
+
 /// Why standard output first failed.
 static WRITE_FAILURE: OnceLock<String> = OnceLock::new();
 
 pub fn say(text: impl Display) {
-    if let Err(error) = writeln!(stdout(), "{text}")
+    if let Err(error) = writeln!(stdout(), "{}", direction::neutralised(&text.to_string()))
         && error.kind() != ErrorKind::BrokenPipe
     {
         WRITE_FAILURE.set(error.to_string()).ok();
@@ -26,11 +30,11 @@ pub fn ensure_written() -> anyhow::Result<()> {
 }
 
 pub fn complain(text: impl Display) {
-    writeln!(stderr(), "{text}").ok();
+    writeln!(stderr(), "{}", direction::neutralised(&text.to_string())).ok();
 }
 
 pub fn json(report: &impl Serialize) -> anyhow::Result<()> {
-    say(serde_json::to_string_pretty(report)?);
+    say(direction::escaped_in_json(&serde_json::to_string_pretty(report)?));
     Ok(())
 }
 

@@ -19,6 +19,7 @@ use http::{HeaderValue, StatusCode, header};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde::Deserialize;
 
+use crate::format::direction;
 use crate::hub::Hub;
 use crate::store::queries::Reader;
 
@@ -108,12 +109,14 @@ impl<E: std::error::Error> From<E> for Problem {
 
 impl IntoResponse for Problem {
     fn into_response(self) -> Response {
-        (self.status, Html(self.render().unwrap_or_default())).into_response()
+        (self.status, render(&self).unwrap_or(Html(String::new()))).into_response()
     }
 }
 
+/// Every page comes through here, so no text can reorder one with a direction control.
 fn render(page: &impl Template) -> Result<Html<String>, Problem> {
-    Ok(Html(page.render()?))
+    let html = page.render()?;
+    Ok(Html(direction::neutralised(&html).into_owned()))
 }
 
 /// Reads and renders on another thread, over another connection, so that receiving never waits for it.

@@ -1,3 +1,4 @@
+mod direction;
 mod masking;
 
 use crate::rig::collector::{Answer, Collector};
