@@ -58,6 +58,7 @@ fn greet(rules: &Rules, address: SocketAddr) {
     }
     say(format_args!(
         "{text}\nRun `{APP} setup`, or put this in ~/.gemini/settings.json:\n\n  \
-         {{\"telemetry\": {{\"enabled\": true, \"target\": \"local\", \"otlpEndpoint\": \"http://{address}\"}}}}\n"
+         {{\"telemetry\": {{\"enabled\": true, \"target\": \"local\", \"otlpProtocol\": \"http\", \
+         \"otlpEndpoint\": \"http://{address}\"}}}}\n"
     ));
 }
