@@ -1,3 +1,5 @@
+mod gemini_checks;
+
 use std::fs::{Permissions, set_permissions};
 use std::os::unix::fs::{PermissionsExt, symlink};
 use std::path::Path;
@@ -21,6 +23,12 @@ const USERS: &str = r#"{
 
 fn parsed(text: &str) -> Value {
     serde_json::from_str(&text.replace("// My theme.", "").replace("/* for work */", "")).unwrap()
+}
+
+/// One of `tests/fixtures/cases/settings-*.json`.
+fn case(name: &str) -> String {
+    let path = format!("{}/tests/fixtures/cases/settings-{name}.json", env!("CARGO_MANIFEST_DIR"));
+    std::fs::read_to_string(path).unwrap()
 }
 
 #[test]

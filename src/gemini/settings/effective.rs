@@ -1,0 +1,155 @@
+//! What Gemini's settings files and variables come to.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use reqwest::Url;
+use serde_json::Value;
+
+use super::variables::{Variables, nearest_dot_env};
+use super::{
+    defaults_file, home, hook_command, own_hook, parse, project_file, system_file, user_file, value_of,
+};
+use crate::config::Env;
+use crate::gemini::hook::EVENTS;
+use crate::text_file::TextFile;
+
+/// A setting's value, and the file or variable that gave it.
+pub struct Found {
+    pub value: Value,
+    pub origin: String,
+}
+
+/// Text to read in place of what a settings file holds now.
+#[derive(Clone, Copy)]
+pub struct Draft<'a> {
+    pub path: &'a Path,
+    pub text: &'a str,
+}
+
+/// The settings of a CLI that is started in one folder with one environment.
+pub struct Effective {
+    /// The strongest first.
+    files: Vec<(PathBuf, Value)>,
+    variables: Variables,
+}
+
+impl Effective {
+    /// As in a folder that Gemini trusts.
+    pub fn read(env: &Env, folder: &Path) -> Result<Self> {
+        Self::trusted(env, folder, None)
+    }
+
+    pub(super) fn trusted(env: &Env, folder: &Path, draft: Option<Draft<'_>>) -> Result<Self> {
+        let paths = [system_file(env), project_file(folder), user_file(env), defaults_file(env)];
+        let mut gemini = Self::of_files(env, &paths, draft)?;
+        gemini.load_dot_env(env, folder);
+        Ok(gemini)
+    }
+
+    /// In an untrusted folder Gemini ignores the project's file, and takes only API keys from a `.env`.
+    pub(super) fn untrusted(env: &Env, draft: Option<Draft<'_>>) -> Result<Self> {
+        Self::of_files(env, &[system_file(env), user_file(env), defaults_file(env)], draft)
+    }
+
+    pub(super) fn of_files(env: &Env, paths: &[PathBuf], draft: Option<Draft<'_>>) -> Result<Self> {
+        let mut files = Vec::new();
+        for path in paths {
+            let settings = match draft {
+                Some(draft) if is_same_file(draft.path, path) => {
+                    parse(draft.text).map(|root| value_of(&root))
+                }
+                _ if path.exists() => read_file(path),
+                _ => continue,
+            };
+            let settings = settings.with_context(|| format!("Gemini cannot read {}", path.display()))?;
+            files.push((path.clone(), settings));
+        }
+        Ok(Self { files, variables: Variables::of(env) })
+    }
+
+    pub(super) fn load_dot_env(&mut self, env: &Env, folder: &Path) {
+        let ignores_local = self.setting("/advanced/ignoreLocalEnv").is_some_and(|found| found.is_on());
+        if let Some(path) = nearest_dot_env(folder, &home(env), ignores_local) {
+            self.variables.load_dot_env(&path);
+        }
+    }
+
+    /// A key of `telemetry`, which these variables override.
+    pub(super) fn telemetry(&self, key: &str, variables: &[&str]) -> Option<Found> {
+        let overriding = variables.iter().find_map(|name| self.variable(name));
+        overriding.or_else(|| self.setting(&format!("/telemetry/{key}")))
+    }
+
+    pub(super) fn endpoint(&self) -> Option<Found> {
+        self.telemetry("otlpEndpoint", &["GEMINI_TELEMETRY_OTLP_ENDPOINT", "OTEL_EXPORTER_OTLP_ENDPOINT"])
+    }
+
+    pub(super) fn protocol(&self) -> Option<Found> {
+        self.telemetry("otlpProtocol", &["GEMINI_TELEMETRY_OTLP_PROTOCOL"])
+    }
+
+    pub(super) fn variable(&self, name: &str) -> Option<Found> {
+        self.variables.get(name)
+    }
+
+    /// With its variables expanded.
+    pub(super) fn setting(&self, pointer: &str) -> Option<Found> {
+        let mut found = self.as_written(pointer)?;
+        self.variables.expand(&mut found.value);
+        Some(found)
+    }
+
+    pub(super) fn as_written(&self, pointer: &str) -> Option<Found> {
+        self.files.iter().find_map(|(path, settings)| {
+            let value = settings.pointer(pointer).filter(|value| !value.is_null())?;
+            Some(Found { value: value.clone(), origin: path.display().to_string() })
+        })
+    }
+
+    /// The command of our hook for an event. The hooks of all files add up.
+    pub(super) fn own_hook(&self, event: &str) -> Option<&str> {
+        self.files.iter().find_map(|(_, settings)| own_hook(settings, event))
+    }
+
+    /// The files with a hook of ours that would make Gemini loop if our program were removed.
+    pub(super) fn files_with_harmful_hooks(&self) -> Vec<&Path> {
+        let mut found = Vec::new();
+        for (path, settings) in &self.files {
+            let mut commands = EVENTS.iter().filter_map(|event| own_hook(settings, event));
+            if commands.any(|command| !hook_command::is_harmless(command)) {
+                found.push(path.as_path());
+            }
+        }
+        found.dedup();
+        found
+    }
+}
+
+impl Found {
+    pub fn is_on(&self) -> bool {
+        self.value == true || self.value == "true" || self.value == "1"
+    }
+
+    pub fn text(&self) -> &str {
+        self.value.as_str().unwrap_or_default()
+    }
+
+    /// Gemini takes the quotes off an endpoint.
+    pub fn url(&self) -> Option<Url> {
+        Url::parse(self.text().trim_matches(['"', '\''])).ok().filter(Url::has_host)
+    }
+}
+
+fn read_file(path: &Path) -> Result<Value> {
+    let file = TextFile::read(path)?;
+    ensure!(file.is_plain, "it has a byte-order mark; save it as plain UTF-8");
+    Ok(value_of(&parse(&file.text)?))
+}
+
+fn is_same_file(one: &Path, other: &Path) -> bool {
+    match (one.canonicalize(), other.canonicalize()) {
+        (Ok(one), Ok(other)) => one == other,
+        _ => one == other,
+    }
+}
