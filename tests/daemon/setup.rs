@@ -32,6 +32,20 @@ fn case(name: &str) -> String {
 }
 
 #[test]
+fn a_chosen_protocol_outlasts_setup_and_undo() {
+    let home = Home::new();
+    home.write(FILE, r#"{"telemetry": {"otlpProtocol": "grpc"}}"#);
+    home.ok(&SETUP);
+    assert_eq!(parsed(&home.read(FILE))["telemetry"]["otlpProtocol"], "grpc");
+
+    let home = Home::new();
+    home.ok(&SETUP);
+    home.write(FILE, home.read(FILE).replace("\"http\"", "\"grpc\""));
+    home.ok(&UNDO);
+    assert_eq!(parsed(&home.read(FILE)), json!({"telemetry": {"otlpProtocol": "grpc"}}));
+}
+
+#[test]
 fn it_keeps_what_the_user_wrote_changes_nothing_twice_and_is_undone() {
     let home = Home::new();
     home.write(FILE, USERS.replace('\n', "\r\n"));
@@ -46,7 +60,7 @@ fn it_keeps_what_the_user_wrote_changes_nothing_twice_and_is_undone() {
     );
     assert_eq!(
         settings["telemetry"],
-        json!({"logPrompts": false, "target": "local", "enabled": true, "otlpEndpoint": url})
+        json!({"logPrompts": false, "target": "local", "enabled": true, "otlpEndpoint": url, "otlpProtocol": "http"})
     );
     assert_eq!(
         settings["hooks"]["AfterAgent"],

@@ -8,18 +8,33 @@ use super::{HOOK_NAME, own_hook, parse, value_of};
 use crate::gemini::hook::EVENTS;
 
 const TELEMETRY_KEYS: [&str; 3] = ["enabled", "target", "otlpEndpoint"];
+const PROTOCOL_KEY: &str = "otlpProtocol";
+/// Gemini's default is gRPC, whose client sends even loopback traffic through a proxy.
+const PROTOCOL: &str = "http";
+
+/// What [`connect`] writes.
+pub struct Connection<'a> {
+    pub endpoint: &'a str,
+    pub hook_command: &'a str,
+    /// False where the user has chosen a protocol.
+    pub sets_protocol: bool,
+}
 
 pub fn is_connected(text: &str) -> bool {
     parse(text).is_ok_and(|root| EVENTS.iter().any(|event| own_hook(&value_of(&root), event).is_some()))
 }
 
-pub fn connect(text: &str, endpoint: &str, hook_command: &str) -> Result<String> {
+pub fn connect(text: &str, connection: &Connection<'_>) -> Result<String> {
+    let Connection { endpoint, hook_command, sets_protocol } = *connection;
     let root = parse(if text.trim().is_empty() { "{}\n" } else { text })?;
     let settings = root.object_value_or_create().context("it is not a JSON object")?;
     // Early releases took `"telemetry": true`.
     let telemetry = settings.object_value_or_set("telemetry");
     for (key, value) in TELEMETRY_KEYS.into_iter().zip([json!(true), json!("local"), json!(endpoint)]) {
         set(&telemetry, key, &value);
+    }
+    if sets_protocol {
+        set(&telemetry, PROTOCOL_KEY, &json!(PROTOCOL));
     }
     let hooks = settings.object_value_or_create("hooks").context("its `hooks` is not an object")?;
     for event in EVENTS {
@@ -38,17 +53,23 @@ pub fn connect(text: &str, endpoint: &str, hook_command: &str) -> Result<String>
 
 /// Takes out what [`connect`] put in. If nothing else has changed since, the result is `before`.
 pub fn disconnect(text: &str, before: &str) -> Result<String> {
-    let (root, earlier) = (parse(text)?, value_of(&parse(before)?));
+    let root = parse(text)?;
     let now = value_of(&root);
-    let made = now["telemetry"]["otlpEndpoint"].as_str().zip(own_hook(&now, EVENTS[0]));
-    if made
-        .is_some_and(|(endpoint, command)| connect(before, endpoint, command).is_ok_and(|made| made == text))
+    let earlier = value_of(&parse(before)?);
+    let has_our_protocol =
+        now["telemetry"][PROTOCOL_KEY] == PROTOCOL && earlier["telemetry"][PROTOCOL_KEY].is_null();
+    if let Some(endpoint) = now["telemetry"]["otlpEndpoint"].as_str()
+        && let Some(hook_command) = own_hook(&now, EVENTS[0])
     {
-        return Ok(before.to_owned());
+        let connection = Connection { endpoint, hook_command, sets_protocol: has_our_protocol };
+        if connect(before, &connection).is_ok_and(|connected| connected == text) {
+            return Ok(before.to_owned());
+        }
     }
     let settings = root.object_value().context("it is not a JSON object")?;
     if let Some(telemetry) = settings.object_value("telemetry") {
-        for key in TELEMETRY_KEYS {
+        let protocol_key = has_our_protocol.then_some(PROTOCOL_KEY);
+        for key in TELEMETRY_KEYS.into_iter().chain(protocol_key) {
             match earlier["telemetry"].get(key) {
                 Some(value) => set(&telemetry, key, value),
                 None => telemetry.get(key).into_iter().for_each(|property| property.remove()),

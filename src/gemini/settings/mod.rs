@@ -6,6 +6,7 @@ mod effective;
 mod finding;
 pub mod hook_command;
 mod network;
+pub mod previous;
 mod trust;
 mod variables;
 

@@ -32,6 +32,18 @@ fn set_up_from(settings: &str) -> Home {
 }
 
 #[test]
+fn a_dry_run_warns_as_a_real_run_does() {
+    for (name, saying) in [("outfile", "outfile"), ("cliauth", "useCliAuth"), ("sandbox", "sandbox")] {
+        let home = Home::new();
+        home.write(FILE, case(name));
+        let dry = home.run(&["setup", "--no-service", "--dry-run"]);
+        assert!(dry.err.contains(saying), "{name}: {}", dry.err);
+        assert_eq!(home.read(FILE), case(name));
+        assert_eq!(dry.err, home.run(&SETUP).err);
+    }
+}
+
+#[test]
 fn variables_that_silence_gemini_are_found() {
     for (name, value, fault) in [
         ("OTEL_SDK_DISABLED", " True", "fail sdk"),
@@ -64,6 +76,37 @@ fn a_container_cannot_reach_loopback() {
     let as_object = r#"{"tools": {"sandbox": {"enabled": true, "command": "docker"}}}"#;
     assert_eq!(faults(&set_up_from(as_object)), ["fail sandbox"]);
     assert_eq!(faults(&set_up_from(&as_object.replace("true", "false"))), NONE);
+}
+
+#[test]
+fn variables_in_settings_are_expanded_and_kept() {
+    let home = Home::new();
+    let url = format!("http://127.0.0.1:{}", home.port);
+    let mut home = home.var("MY_OTLP", &url);
+    home.write(FILE, case("envvar"));
+    home.ok(&SETUP);
+    let connected = home.read(FILE);
+    assert!(connected.contains("${MY_OTLP}"));
+    for reference in ["${MY_OTLP}", "$MY_OTLP", &format!("${{UNSET:-{url}}}")] {
+        home.write(FILE, connected.replace("${MY_OTLP}", reference));
+        assert_eq!(faults(&home), NONE, "{reference}");
+    }
+    home.write(FILE, connected);
+    home.env.remove("MY_OTLP");
+    assert_eq!(faults(&home), ["fail endpoint"]);
+}
+
+#[test]
+fn grpc_behind_a_proxy_is_warned_of() {
+    let proxy = format!("http://127.0.0.1:{}", crate::rig::free_port());
+    assert_eq!(faults(&set_up_from("{}").var("https_proxy", &proxy)), NONE);
+    let mut home = set_up_from(r#"{"telemetry": {"otlpProtocol": "grpc"}}"#).var("https_proxy", &proxy);
+    for (exempt, is_warned) in
+        [("", true), ("localhost", true), ("a,127.0.0.1", false), ("127.0.0.0/8", false)]
+    {
+        home = home.var("no_proxy", exempt);
+        assert_eq!(faults(&home) == ["warn proxy"], is_warned, "{exempt}");
+    }
 }
 
 #[test]
