@@ -12,7 +12,8 @@ let
   name = "gemini-otel-interceptor";
   cfg = config.services.${name};
   toml = pkgs.formats.toml { };
-  file = toml.generate "${name}.toml" cfg.settings;
+  # `setup` would turn this on, but it cannot write to the Nix store.
+  file = toml.generate "${name}.toml" ({ owner_only = true; } // cfg.settings);
   command = [ "${cfg.package}/bin/${name}" "--config=${file}" ];
 in
 {

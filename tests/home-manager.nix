@@ -16,7 +16,7 @@ let
       pkgs = {
         stdenv.hostPlatform = { inherit isDarwin; };
         rustPlatform.buildRustPackage = package: "/store/${package.pname}-${package.version}";
-        formats.toml = _: { type = null; generate = _: settings: "/store/port-${toString settings.port}.toml"; };
+        formats.toml = _: { type = null; generate = _: settings: assert settings.owner_only; "/store/port-${toString settings.port}.toml"; };
       };
       module = import ../config/home-manager.nix { inherit config lib pkgs; };
       defaults = builtins.mapAttrs (_: option: option.default) module.options.services.${name};

@@ -1,5 +1,7 @@
 //! The TOML file.
 
+mod save;
+
 use std::collections::BTreeMap;
 use std::path::Path;
 
@@ -26,6 +28,10 @@ struct Tables {
 pub(super) fn read(path: &Path) -> Result<BTreeMap<&'static str, Given>> {
     let text =
         TextFile::read(path).with_context(|| format!("cannot read the config file {}", path.display()))?.text;
+    parse(&text, path)
+}
+
+fn parse(text: &str, path: &Path) -> Result<BTreeMap<&'static str, Given>> {
     let origin = |offset: usize| {
         let line = 1 + text.bytes().take(offset).filter(|byte| *byte == b'\n').count();
         Origin::File { path: path.to_owned(), line }
@@ -34,8 +40,8 @@ pub(super) fn read(path: &Path) -> Result<BTreeMap<&'static str, Given>> {
     let located = |error: toml::de::Error| {
         anyhow!("{}: {}", origin(error.span().unwrap_or_default().start), with_suggestion(error.message()))
     };
-    let entries: BTreeMap<Spanned<String>, Value> = toml::from_str(&text).map_err(located)?;
-    toml::from_str::<Tables>(&text).map_err(located)?;
+    let entries: BTreeMap<Spanned<String>, Value> = toml::from_str(text).map_err(located)?;
+    toml::from_str::<Tables>(text).map_err(located)?;
     let mut given = BTreeMap::new();
     for (key, value) in entries {
         let (origin, key) = (origin(key.span().start), key.into_inner());

@@ -1,4 +1,5 @@
 mod gemini_checks;
+mod saving;
 
 use std::fs::{Permissions, set_permissions};
 use std::os::unix::fs::{PermissionsExt, symlink};

@@ -63,6 +63,10 @@ impl EditedFile {
         Ok(write_atomically(&self.path, text.as_bytes(), self.mode())?)
     }
 
+    pub fn write_for_owner_only(&self, text: &str) -> Result<()> {
+        Ok(write_atomically(&self.path, text.as_bytes(), OWNER_ONLY)?)
+    }
+
     pub fn back_up(&self) -> Result<()> {
         write_atomically(&self.backup, &fs::read(&self.path)?, self.mode())
             .context("cannot write its backup")?;

@@ -2,6 +2,7 @@
 
 mod file;
 mod gemini;
+mod saving;
 
 use anyhow::{Context, Result};
 
@@ -11,6 +12,7 @@ use super::service;
 use crate::config::{Config, Origin, paths};
 use crate::service::{Manager, own_program};
 use gemini::Gemini;
+use saving::Saving;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -18,7 +20,7 @@ Examples:
   gemini-otel-interceptor setup --forward-base https://otel.example.com
   gemini-otel-interceptor setup --project --no-service";
 
-/// Point Gemini CLI here, add its hooks, and start the service
+/// Point Gemini CLI here, add its hooks, save the given settings, and start the service
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Setup {
@@ -43,31 +45,38 @@ impl Setup {
     }
 
     /// Whatever can be refused is refused before the first file changes.
-    async fn connect(&self, gemini: &Gemini, config: Config) -> Result<()> {
+    async fn connect(&self, gemini: &Gemini, mut config: Config) -> Result<()> {
         let previous = gemini.previous(&config).with_context(|| gemini.left_alone())?;
         config.routes()?;
-        let hook = hook_words(&config)?;
+        let saving = Saving::prepare(&mut config, !self.no_service)?;
+        let hook = hook_words(&config, saving.is_some())?;
         let text = gemini.connected_text(&previous, &hook, &config).with_context(|| gemini.left_alone())?;
         if !self.dry_run {
             gemini.ensure_can_write(&text).with_context(|| gemini.left_alone())?;
         }
 
+        match &saving {
+            Some(saving) if self.dry_run => saving.show(&config),
+            Some(saving) => saving.apply(&config)?,
+            None => {}
+        }
         gemini.connect(&text, &config, self.dry_run).with_context(|| gemini.left_alone())?;
         for check in gemini.checks(&text, &config) {
             if check.level != Level::Ok {
                 warn(&check.detail, check.fix.as_deref().unwrap_or_default());
             }
         }
-        self.start_service(&config).await
+        self.start_service(&config, saving.is_some()).await
     }
 
-    async fn start_service(&self, config: &Config) -> Result<()> {
+    async fn start_service(&self, config: &Config, has_new_settings: bool) -> Result<()> {
         if self.no_service {
-            return Ok(());
-        }
-        if self.dry_run {
+            if has_new_settings && !self.dry_run {
+                say("A daemon that is running takes the saved settings when it is restarted.");
+            }
+        } else if self.dry_run {
             say(format_args!("Would install the service {}.", Manager::NATIVE.file(&config.env).display()));
-        } else if service::is_up_to_date(config) {
+        } else if !has_new_settings && service::is_up_to_date(config) {
             say("The service is running already.");
         } else {
             service::install(config).await.context("Gemini is set up, but the service is not")?;
@@ -94,9 +103,9 @@ fn warn(detail: &str, fix: &str) {
 }
 
 /// An agent runs hooks with most of the environment taken away, so the words say how to find the daemon.
-fn hook_words(config: &Config) -> Result<Vec<String>> {
+fn hook_words(config: &Config, writes_config_file: bool) -> Result<Vec<String>> {
     let mut words = vec![own_program(&config.env)?, "hook".to_owned()];
-    let has_file = config.file.exists();
+    let has_file = writes_config_file || config.file.exists();
     let is_usual_file =
         config.file == paths::config_file(&config.env) && config.env.get("XDG_CONFIG_HOME").is_none();
     if has_file && !is_usual_file {
