@@ -1,4 +1,5 @@
 mod gemini_checks;
+mod replacing;
 mod saving;
 
 use std::fs::{Permissions, set_permissions};

@@ -5,10 +5,12 @@ use std::path::PathBuf;
 use anyhow::{Context, Result};
 
 use super::file::EditedFile;
+use super::replaced::ReplacedCollector;
+use super::warn;
 use crate::cli::doctor::Check;
 use crate::cli::output::say;
 use crate::config::Config;
-use crate::gemini::settings::previous::Previous;
+use crate::gemini::settings::previous::{Destination, Previous};
 use crate::gemini::settings::{self, Draft, checks, edit, hook_command};
 
 const MEND: &str = "mend it, and run this again";
@@ -37,6 +39,30 @@ impl Gemini {
 
     pub fn previous(&self, config: &Config) -> Result<Previous> {
         Previous::read(self.draft(self.file.text()), &self.folder, config)
+    }
+
+    /// Names the destination that is replaced, and keeps it fed or says how to.
+    pub fn hand_over(&self, previous: &Previous, config: &mut Config) -> Result<()> {
+        match &previous.destination {
+            None => {}
+            Some(Destination::GoogleCloud) => warn(
+                "Gemini was set to send to Google Cloud (target gcp), which gets nothing after this change",
+                "run an OpenTelemetry Collector with the googlecloud exporter and give setup its address as \
+                 --forward-base, or go back with `setup --undo`",
+            ),
+            Some(Destination::Unknown) => warn(
+                "Gemini's telemetry.otlpEndpoint is replaced; it was no URL, or named a variable that is not set here",
+                "if a collector was there, give setup its address as --forward-base",
+            ),
+            Some(Destination::Collector(collector)) => {
+                // One project's collector must not get the conversations of all the others.
+                let can_be_adopted = collector.can_be_adopted && !self.is_project;
+                let protocol = collector.protocol;
+                ReplacedCollector { agent: "Gemini", url: &collector.url, protocol, can_be_adopted }
+                    .keep_fed(config)?;
+            }
+        }
+        Ok(())
     }
 
     /// The file's text once it points to the daemon.

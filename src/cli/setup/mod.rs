@@ -2,6 +2,7 @@
 
 mod file;
 mod gemini;
+mod replaced;
 mod saving;
 
 use anyhow::{Context, Result};
@@ -47,6 +48,7 @@ impl Setup {
     /// Whatever can be refused is refused before the first file changes.
     async fn connect(&self, gemini: &Gemini, mut config: Config) -> Result<()> {
         let previous = gemini.previous(&config).with_context(|| gemini.left_alone())?;
+        gemini.hand_over(&previous, &mut config)?;
         config.routes()?;
         let saving = Saving::prepare(&mut config, !self.no_service)?;
         let hook = hook_words(&config, saving.is_some())?;
