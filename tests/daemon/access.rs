@@ -141,6 +141,20 @@ mod two_users {
     }
 
     #[test]
+    fn setup_points_at_another_users_daemon_only_with_its_token() {
+        let setup = ["setup", "--no-service"];
+        let home = Home::new().set("AUTH_TOKEN", "right");
+        let Some(_daemon) = start_as_nobody(&home) else { return };
+        let newcomer = Home::new().set("PORT", home.port);
+        newcomer.fails(&setup, "another user");
+        assert!(!newcomer.path(".gemini").exists() && !newcomer.path(".config").exists());
+
+        let colleague = newcomer.set("AUTH_TOKEN", "right");
+        colleague.ok(&setup);
+        assert_eq!(owner_check(&colleague), None);
+    }
+
+    #[test]
     fn another_users_daemon_gets_no_prompt_unless_its_token_is_shared() {
         let prompt = json!({"hook_event_name": "BeforeAgent", "session_id": "s", "prompt": "private"});
         let home = Home::new();

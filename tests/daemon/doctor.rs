@@ -147,6 +147,7 @@ fn conversations_are_said_to_pile_up_until_the_default_destination_has_answered(
     collector.toggle();
     let home = collector.home();
     assert!(checks(&home, "backlog.piling_up")[0].contains("whole conversations will pile up"));
+    assert!(home.run(&["setup", "--no-service"]).err.contains("whole conversations will pile up"));
 
     let daemon = home.start();
     let reports = || [home.run(&["doctor"]).out, home.ok(&["status"]), text(daemon.get("/"))];
@@ -165,4 +166,5 @@ fn conversations_are_said_to_pile_up_until_the_default_destination_has_answered(
     daemon.play("retry-0.72.0");
     until("a failed attempt", || daemon.lane("default", "logs")["state"] == "unreachable");
     assert!(!reports().concat().contains("whole conversations"));
+    assert!(!home.run(&["setup", "--no-service"]).err.contains("whole conversations"));
 }

@@ -13,6 +13,7 @@ use crate::config::routes::{DEFAULT_DESTINATION, Route};
 use crate::format;
 use crate::status::{self, Status, socket_owner};
 
+pub const OWNER_CHECK: &str = "daemon.owner";
 const CONNECT_TIMEOUT: Duration = Duration::from_millis(500);
 
 /// What to know before an agent is pointed at the daemon's address: that another user's daemon is there,
@@ -36,7 +37,7 @@ pub fn owner(config: &Config, status: Option<&Status>) -> Option<Check> {
     let claimed = status.and_then(|status| status.uid).filter(|uid| *uid != socket_owner::own_uid());
     let uid = other_owner(&config.settings).or(claimed)?;
     Some(Check::fail(
-        "daemon.owner",
+        OWNER_CHECK,
         format!(
             "the daemon at {} belongs to another user (uid {uid}), who would get your conversations",
             config.settings.local_url()

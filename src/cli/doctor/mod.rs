@@ -15,8 +15,8 @@ use crate::config::Config;
 use crate::config::paths::APP;
 use crate::export::{self, Probe};
 use crate::receive::PROBE_PATH;
-pub use daemon::daemon_checks;
-pub use gemini::{checks as gemini_checks, harmful_hooks};
+pub use daemon::{OWNER_CHECK, daemon_checks};
+pub use gemini::harmful_hooks;
 
 /// Check the whole path, and give the fix for each failure
 #[derive(clap::Args)]
@@ -94,7 +94,7 @@ async fn all_checks(config: &Config) -> Result<Vec<Check>> {
         }
         None => checks.push(daemon::answers(config, &answer)),
     }
-    checks.extend(gemini_checks(config));
+    checks.extend(gemini::checks(config));
     if let Some(status) = status {
         checks.extend(daemon::evidence(config, status));
     }

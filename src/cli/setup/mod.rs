@@ -5,9 +5,9 @@ mod gemini;
 mod replaced;
 mod saving;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 
-use super::doctor::Level;
+use super::doctor::{Check, Level, OWNER_CHECK, daemon_checks};
 use super::output::{complain, say};
 use super::service;
 use crate::config::{Config, Origin, paths};
@@ -50,6 +50,8 @@ impl Setup {
         let previous = gemini.previous(&config).with_context(|| gemini.left_alone())?;
         gemini.hand_over(&previous, &mut config)?;
         config.routes()?;
+        let daemon = daemon_checks(&config).await;
+        refuse_another_users_daemon(&daemon)?;
         let saving = Saving::prepare(&mut config, !self.no_service)?;
         let hook = hook_words(&config, saving.is_some())?;
         let text = gemini.connected_text(&previous, &hook, &config).with_context(|| gemini.left_alone())?;
@@ -63,7 +65,7 @@ impl Setup {
             None => {}
         }
         gemini.connect(&text, &config, self.dry_run).with_context(|| gemini.left_alone())?;
-        for check in gemini.checks(&text, &config) {
+        for check in gemini.checks(&text, &config).iter().chain(&daemon) {
             if check.level != Level::Ok {
                 warn(&check.detail, check.fix.as_deref().unwrap_or_default());
             }
@@ -102,6 +104,15 @@ impl Setup {
 
 fn warn(detail: &str, fix: &str) {
     complain(format_args!("warning: {detail}\n  fix: {fix}"));
+}
+
+fn refuse_another_users_daemon(checks: &[Check]) -> Result<()> {
+    match checks.iter().find(|check| check.name == OWNER_CHECK) {
+        Some(check) => {
+            bail!("nothing is changed: {}; {}", check.detail, check.fix.as_deref().unwrap_or_default())
+        }
+        None => Ok(()),
+    }
 }
 
 /// An agent runs hooks with most of the environment taken away, so the words say how to find the daemon.

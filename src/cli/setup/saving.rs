@@ -4,6 +4,7 @@ use anyhow::{Context, Result, ensure};
 
 use super::file::EditedFile;
 use super::warn;
+use crate::cli::client::other_owner;
 use crate::cli::output::say;
 use crate::config::{Config, Origin};
 
@@ -21,7 +22,9 @@ impl Saving {
     /// `None` if there is nothing to save, or no way to. Otherwise `config` becomes what it will be once saved.
     pub fn prepare(config: &mut Config, installs_service: bool) -> Result<Option<Self>> {
         let flags = given_as_flags(config);
-        if *config.origin("owner_only") == Origin::Default {
+        // With owner_only, the hooks would keep away from a daemon that is shared on purpose.
+        let shares_a_daemon = other_owner(&config.settings).is_some();
+        if *config.origin("owner_only") == Origin::Default && !shares_a_daemon {
             config.choose("owner_only", "true")?;
         }
         let path = config.file.display().to_string();
