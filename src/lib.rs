@@ -11,7 +11,6 @@ mod config;
 mod cost;
 mod daemon;
 mod export;
-mod format;
 mod gemini;
 mod hub;
 mod import;
@@ -25,7 +24,7 @@ mod session;
 mod spans;
 mod status;
 mod store;
-mod text_file;
+mod text;
 mod tree;
 mod viewer;
 

@@ -12,12 +12,12 @@ use super::history::Since;
 use super::output::{complain, json, say};
 use crate::clock;
 use crate::config::Config;
-use crate::format::{self, plural};
 use crate::pipeline::{Now, Pipeline, Rules};
 use crate::receive::{ERASE_PATH, INVENTORY_PATH};
 use crate::store::deletion::{Deleted, Deletion, Inventory};
 use crate::store::queries::{Filter, Reader};
 use crate::store::{self, Store};
+use crate::text::format::{self, plural};
 
 const EXAMPLES: &str = "\
 Examples:

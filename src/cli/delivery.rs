@@ -12,13 +12,13 @@ use tempfile::TempDir;
 use super::client::Client;
 use crate::config::Origin;
 use crate::export::Exporters;
-use crate::format::plural;
 use crate::hub::Hub;
 use crate::otlp::Request;
 use crate::pipeline::{Feed, Rules};
 use crate::receive::{IMPORT_PATH, RELAY_PATH};
 use crate::status::Status;
 use crate::store::{self, Store};
+use crate::text::format::plural;
 
 /// How long a destination may fail before what is stored is left for the daemon.
 const PATIENCE_WITH_STORE: Duration = Duration::from_secs(1);

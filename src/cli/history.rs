@@ -8,9 +8,10 @@ use jiff::tz::TimeZone;
 
 use super::output::{json, say, table};
 use crate::clock;
-use crate::format::{self, direction, line};
 use crate::session::event::Nanos;
 use crate::store::queries::{Filter, Grouping, Reader, Summary, UsageRow};
+use crate::text::direction;
+use crate::text::format::{self, line};
 use crate::tree::{Kind, Node, Tree};
 
 const ESTIMATE: &str = "Costs are estimates at list price. One that ends in + lacks a call.";

@@ -10,10 +10,10 @@ use super::delivery::Delivery;
 use super::history;
 use super::output::{complain, json, say};
 use crate::config::Config;
-use crate::format::plural;
 use crate::import::{Item, Recording, example};
 use crate::otlp::{Unwanted, batch};
 use crate::pipeline::Rules;
+use crate::text::format::plural;
 
 const EXAMPLES: &str = "\
 Examples:

@@ -8,7 +8,7 @@ use std::sync::OnceLock;
 
 use serde::Serialize;
 
-use crate::format::direction;
+use crate::text::direction;
 
 /// Why standard output first failed.
 static WRITE_FAILURE: OnceLock<String> = OnceLock::new();

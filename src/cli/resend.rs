@@ -5,10 +5,10 @@ use super::delivery::Delivery;
 use super::history::{self, Since};
 use super::output::{json, say};
 use crate::config::Config;
-use crate::format::plural;
 use crate::otlp::{Request, Signal, batch};
 use crate::pipeline::Rules;
 use crate::store::queries::Filter;
+use crate::text::format::plural;
 
 const EXAMPLES: &str = "\
 Examples:

@@ -14,7 +14,7 @@ use super::routes::Destination;
 use super::value::Shape;
 use super::{Given, Origin, SPECS, suggestion};
 use crate::cost::Price;
-use crate::text_file::TextFile;
+use crate::text::file::TextFile;
 
 /// Read from the file itself, so that an error inside an entry has its own line.
 #[derive(Deserialize)]

@@ -18,9 +18,10 @@ use tracing::{info, warn};
 use crate::export::Exporters;
 use crate::hub::Hub;
 use crate::pipeline::{Pipeline, Rules};
+use crate::receive;
 use crate::status::Status;
 use crate::store::Store;
-use crate::{format, receive};
+use crate::text::format;
 
 const LONGEST_FLUSH: Duration = Duration::from_secs(4);
 /// Timers that are due within one beat share a wake-up and a transaction.

@@ -11,8 +11,8 @@ use tracing::debug;
 use super::client::{self, describe};
 use super::reply::{Reply, Verdict};
 use crate::config::routes::{Protocol, Route};
-use crate::format;
 use crate::otlp::{grpc, gzip, to_json};
+use crate::text::format;
 
 const MAX_RESPONSE_BYTES: usize = 4 << 20;
 /// The slowest link that a large record is given time for.

@@ -13,9 +13,10 @@ use serde_json::value::RawValue;
 use serde_json::{Value, json};
 
 use crate::otlp::mend_json;
-use crate::privacy::{Content, FULL_CHARS, TextPolicy, cut, label};
+use crate::privacy::{Content, FULL_CHARS, TextPolicy, label};
 use crate::session::event::*;
 use crate::session::work::derive;
+use crate::text::cut;
 
 /// The CLI's own preamble, which shares the first message with the prompt.
 const CONTEXT_MARK: &str = "<session_context>";

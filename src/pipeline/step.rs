@@ -13,14 +13,16 @@ use crate::gemini::Source;
 use crate::gemini::hook::Notice;
 use crate::otlp::attributes::resource_with;
 use crate::otlp::{Signal, batch};
+use crate::privacy;
 use crate::process::Process;
 use crate::session::event::{Cue, EndReason, Setup};
 use crate::session::work::{Outcome, What, Work};
 use crate::session::{Liveness, Session};
+use crate::spans;
 use crate::store::history::Progress;
 use crate::store::sessions::Phase;
 use crate::store::{Body, Result, Txn};
-use crate::{format, privacy, spans};
+use crate::text::format;
 
 /// An import that has been silent this long has died.
 const IMPORT_PATIENCE: Duration = Duration::from_secs(10 * 60);
@@ -231,7 +233,7 @@ impl<'a, 'db> Step<'a, 'db> {
             let prompt = prompts
                 .next()
                 .or(session.open_prompt())
-                .map(|prompt| privacy::cut(prompt, privacy::PREVIEW_CHARS));
+                .map(|prompt| crate::text::cut(prompt, privacy::PREVIEW_CHARS));
             let progress = Progress {
                 id: &session.id,
                 started,

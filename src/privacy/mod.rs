@@ -7,6 +7,7 @@ use std::borrow::Cow;
 use serde_json::{Map, Value};
 
 use crate::otlp::rewrite::Filter;
+use crate::text::{cut, prefix};
 use secrets::MASK;
 pub use secrets::Secrets;
 
@@ -123,22 +124,6 @@ fn spend(budget: &mut usize) -> bool {
 /// A name or an id, which is not content, at a bounded size.
 pub fn label(text: &str) -> String {
     cut(text, LABEL_CHARS)
-}
-
-/// At most `chars` characters, the last of them `…` if there were more.
-pub fn cut(text: &str, chars: usize) -> String {
-    if prefix(text, chars).len() == text.len() {
-        text.to_owned()
-    } else {
-        format!("{}…", prefix(text, chars.saturating_sub(1)))
-    }
-}
-
-fn prefix(text: &str, chars: usize) -> &str {
-    if text.len() <= chars {
-        return text;
-    }
-    text.char_indices().nth(chars).map_or(text, |(end, _)| &text[..end])
 }
 
 /// [`ForwardContent::Redact`].

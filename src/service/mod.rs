@@ -9,7 +9,7 @@ use anyhow::{Context, Result, anyhow, ensure};
 
 use crate::config::paths::{self, APP};
 use crate::config::{Config, Env};
-use crate::text_file::write_atomically;
+use crate::text::file::write_atomically;
 pub use definition::{Definition, own_program};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum, serde::Serialize)]

@@ -4,7 +4,8 @@ use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::event::*;
-use crate::privacy::{PREVIEW_CHARS, cut};
+use crate::privacy::PREVIEW_CHARS;
+use crate::text::cut;
 
 /// Where a span is: its trace and its id.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -9,11 +9,11 @@ use opentelemetry::{InstrumentationScope, KeyValue};
 use opentelemetry_proto::tonic::trace::v1::Span;
 use opentelemetry_sdk::trace::{SpanData, SpanEvents, SpanLinks};
 
-use crate::format::line;
 use crate::gemini::AGENT_NAME;
 use crate::session::Session;
 use crate::session::event::Nanos;
 use crate::session::work::{Anchor, Link, Outcome, What, Work};
+use crate::text::format::line;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Style {

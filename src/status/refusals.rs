@@ -31,8 +31,8 @@ impl std::fmt::Display for Refusals {
         write!(
             f,
             "{} refused for access, the last at {}: {}",
-            crate::format::plural(self.count, "request"),
-            crate::format::minute(self.last_at),
+            crate::text::format::plural(self.count, "request"),
+            crate::text::format::minute(self.last_at),
             self.last_reason
         )
     }

@@ -25,7 +25,8 @@ use std::time::Duration;
 use rusqlite::{Connection, ErrorCode, OpenFlags};
 use tracing::error;
 
-use crate::{clock, format};
+use crate::clock;
+use crate::text::format;
 pub use body::Body;
 use body::unpack;
 pub use removal::Remainder;

@@ -8,8 +8,9 @@ use serde::{Deserialize, Serialize};
 
 use super::history::{SESSION_SHIFT, rows_of};
 use super::{FILE, Result, format_of, sessions, unpack};
+use crate::clock;
 use crate::session::event::Nanos;
-use crate::{clock, format};
+use crate::text::format;
 
 pub struct Reader(Connection);
 

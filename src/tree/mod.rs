@@ -10,11 +10,11 @@ use opentelemetry_proto::tonic::common::v1::any_value;
 use opentelemetry_proto::tonic::trace::v1::{Span, status::StatusCode};
 use prost::Message;
 
-use crate::format;
 use crate::pipeline::Tracked;
 use crate::session::event::Nanos;
 use crate::spans::{self, Style};
 use crate::store::queries::{Reader, Summary};
+use crate::text::format;
 pub use json::plain;
 
 #[derive(serde::Serialize)]

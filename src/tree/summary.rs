@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::{Kind, Node};
-use crate::format::line;
+use crate::text::format::line;
 
 const MAX_CHARS: usize = 160;
 

@@ -16,10 +16,10 @@ use serde::Deserialize;
 use subtle::ConstantTimeEq;
 
 use super::{Problem, read, render, session, session_url};
-use crate::format;
 use crate::hub::Hub;
 use crate::store::deletion::Deletion;
 use crate::store::queries::Summary;
+use crate::text::format;
 
 #[derive(Clone)]
 struct Deleter {

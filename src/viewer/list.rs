@@ -13,10 +13,11 @@ use serde::Deserialize;
 
 use super::chart::{Bar, Chart};
 use super::{Problem, escaped, read, render, session_url};
+use crate::clock;
 use crate::hub::Hub;
 use crate::status::{self, Lane, Status};
 use crate::store::queries::{Filter, Grouping, Reader, Summary, Sums};
-use crate::{clock, format};
+use crate::text::format;
 
 const PAGE_SIZE: u32 = 50;
 const CHART_DAYS: i32 = 30;

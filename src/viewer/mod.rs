@@ -19,9 +19,9 @@ use http::{HeaderValue, StatusCode, header};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde::Deserialize;
 
-use crate::format::direction;
 use crate::hub::Hub;
 use crate::store::queries::Reader;
+use crate::text::direction;
 
 pub const LOGIN_PATH: &str = "/login";
 const POLICY: &str = "default-src 'none'; style-src 'self'; script-src 'self'; connect-src 'self'; img-src 'self'; \

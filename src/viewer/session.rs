@@ -13,9 +13,9 @@ use super::detail::Detail;
 use super::timeline::{Axis, time_spent};
 use super::{Problem, read, render, session_url};
 use crate::clock::{self, DAY};
-use crate::format;
 use crate::hub::Hub;
 use crate::store::queries::{Reader, Summary};
+use crate::text::format;
 use crate::tree::{Kind, Node, Tree};
 
 const MAX_CHART_BARS: usize = 120;

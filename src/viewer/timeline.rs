@@ -1,7 +1,7 @@
 //! The time axis of a waterfall, and where a turn's time went.
 
-use crate::format;
 use crate::session::event::{Nanos, SECOND};
+use crate::text::format;
 use crate::tree::{Kind, Node, Tree};
 
 /// A stretch in which nothing runs is folded past this length.

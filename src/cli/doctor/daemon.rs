@@ -10,8 +10,8 @@ use crate::cli::client::{Client, other_owner};
 use crate::config::Config;
 use crate::config::paths::APP;
 use crate::config::routes::{DEFAULT_DESTINATION, Route};
-use crate::format;
 use crate::status::{self, Status, socket_owner};
+use crate::text::format;
 
 pub const OWNER_CHECK: &str = "daemon.owner";
 const CONNECT_TIMEOUT: Duration = Duration::from_millis(500);

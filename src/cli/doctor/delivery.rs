@@ -3,9 +3,9 @@
 use super::Check;
 use crate::config::paths::APP;
 use crate::export::Probe;
-use crate::format::{self, plural};
 use crate::otlp::Signal;
 use crate::status::{Lane, State, Status};
+use crate::text::format::{self, plural};
 
 pub fn destinations(probes: &[Probe]) -> Vec<Check> {
     let mut checks: Vec<Check> = probes.iter().map(destination).collect();

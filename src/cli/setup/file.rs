@@ -9,7 +9,7 @@ use rustix::fs::{Access, access};
 
 use crate::cli::output::say;
 use crate::config::paths::APP;
-use crate::text_file::{TextFile, write_atomically};
+use crate::text::file::{TextFile, write_atomically};
 
 const OWNER_ONLY: u32 = 0o600;
 

@@ -12,7 +12,7 @@ use super::{
 };
 use crate::config::Env;
 use crate::gemini::hook::EVENTS;
-use crate::text_file::TextFile;
+use crate::text::file::TextFile;
 
 /// A setting's value, and the file or variable that gave it.
 pub struct Found {

@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use super::{Effective, home, parse, value_of};
 use crate::config::Env;
-use crate::text_file::TextFile;
+use crate::text::file::TextFile;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Trust {

@@ -8,7 +8,7 @@ use serde_json::Value;
 
 use super::effective::Found;
 use crate::config::Env;
-use crate::text_file::TextFile;
+use crate::text::file::TextFile;
 
 /// `$NAME`, `${NAME}` or `${NAME:-default}`.
 const REFERENCE: &str = r"\$(?:(\w+)|\{([^}]+?)(?::-([^}]*))?\})";

@@ -1,10 +1,9 @@
 //! Numbers and text as people read them, in logs, the terminal and the viewer.
 
-pub mod direction;
-
+use super::direction;
 use crate::clock;
-use crate::privacy::cut;
 use crate::session::event::Nanos;
+use crate::text::cut;
 
 pub fn duration(nanos: Nanos) -> String {
     match nanos / 1_000_000 {
