@@ -4,8 +4,8 @@ use jiff::civil::Date;
 use jiff::tz::TimeZone;
 use serde::{Deserialize, Deserializer, Serialize};
 
-use crate::clock;
 use crate::session::event::{Nanos, Usage};
+use crate::time;
 
 /// USD per million tokens.
 #[derive(Clone, Debug, Deserialize, Serialize)]
@@ -89,7 +89,7 @@ impl Prices {
 
     /// `None` for a model that has no price at that time.
     pub fn cost(&self, model: &str, at: Nanos, usage: &Usage) -> Option<f64> {
-        let day = TimeZone::UTC.to_datetime(clock::timestamp(at)).date();
+        let day = TimeZone::UTC.to_datetime(time::timestamp(at)).date();
         let model = model.rsplit('/').next().unwrap_or(model);
         let holds = |price: &&Price| price.model == model && price.from.is_none_or(|from| from <= day);
         let tables = [&self.users, &self.built_in];

@@ -6,7 +6,6 @@
 #![cfg_attr(not(test), deny(clippy::print_stdout, clippy::print_stderr))]
 
 mod cli;
-mod clock;
 mod config;
 mod cost;
 mod daemon;
@@ -25,6 +24,7 @@ mod spans;
 mod status;
 mod store;
 mod text;
+mod time;
 mod tree;
 mod viewer;
 

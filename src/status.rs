@@ -9,12 +9,12 @@ use std::collections::BTreeMap;
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
-use crate::clock;
 use crate::config::routes::{DEFAULT_DESTINATION, Protocol};
 use crate::hub::Hub;
 use crate::otlp::Signal;
 use crate::pipeline::NOWHERE;
 use crate::store::outbox::Tally;
+use crate::time;
 pub use differences::Difference;
 pub use refusals::Refusals;
 
@@ -141,7 +141,7 @@ impl Status {
                 .map(|(name, value)| (name.to_owned(), value))
                 .collect(),
             secret_checksums: differences::secret_checksums(&hub.rules.config),
-            agent_last_heard: pipeline.agent_last_heard.map(clock::timestamp),
+            agent_last_heard: pipeline.agent_last_heard.map(time::timestamp),
             repeated_events: pipeline.repeated_events,
             access_refusals: Refusals::since_start(),
         }

@@ -10,7 +10,6 @@ use anyhow::{Context, Result, bail, ensure};
 use super::client::{Client, history_folder};
 use super::history::Since;
 use super::output::{complain, json, say};
-use crate::clock;
 use crate::config::Config;
 use crate::pipeline::{Now, Pipeline, Rules};
 use crate::receive::{ERASE_PATH, INVENTORY_PATH};
@@ -18,6 +17,7 @@ use crate::store::deletion::{Deleted, Deletion, Inventory};
 use crate::store::queries::{Filter, Reader};
 use crate::store::{self, Store};
 use crate::text::format::{self, plural};
+use crate::time;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -92,7 +92,7 @@ impl Delete {
             complain(format_args!(
                 "  {}  last active {}",
                 format::line(id, 64),
-                format::minute(clock::timestamp(*at))
+                format::minute(time::timestamp(*at))
             ));
         }
         if ids.len() > MAX_LISTED {

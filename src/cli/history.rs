@@ -7,11 +7,11 @@ use anyhow::{Context, Result, bail};
 use jiff::tz::TimeZone;
 
 use super::output::{json, say, table};
-use crate::clock;
-use crate::session::event::Nanos;
 use crate::store::queries::{Filter, Grouping, Reader, Summary, UsageRow};
 use crate::text::direction;
 use crate::text::format::{self, line};
+use crate::time;
+use crate::time::Nanos;
 use crate::tree::{Kind, Node, Tree};
 
 const ESTIMATE: &str = "Costs are estimates at list price. One that ends in + lacks a call.";
@@ -27,7 +27,7 @@ impl FromStr for Since {
         let ago = || jiff::ZonedDateTime::now().checked_sub(text.parse::<jiff::Span>().ok()?.abs()).ok();
         let local = || text.parse::<jiff::civil::DateTime>().ok()?.to_zoned_datetime(TimeZone::system()).ok();
         let time = text.parse().ok().or_else(|| Some(local().or_else(ago)?.timestamp()));
-        time.map(|time| Self(clock::since_epoch(time)))
+        time.map(|time| Self(time::since_epoch(time)))
             .ok_or("expected a date such as 2026-12-01, or a time such as 12h or 7d")
     }
 }
@@ -153,7 +153,7 @@ impl Sessions {
 
 impl Usage {
     pub fn run(self, folder: &Path) -> Result<()> {
-        let since = self.since.map(|since| clock::local(since.0).date());
+        let since = self.since.map(|since| time::local(since.0).date());
         let rows =
             Reader::open(folder)?.map(|reader| reader.usage(self.by, since)).transpose()?.unwrap_or_default();
         if self.json {

@@ -13,9 +13,10 @@ use super::doctor::harmful_hooks;
 use super::output::say;
 use crate::config::Config;
 use crate::config::paths::APP;
+use crate::daemon;
 use crate::gemini::settings::Effective;
 use crate::pipeline::Rules;
-use crate::{clock, daemon};
+use crate::time;
 
 pub async fn run(config: Config) -> Result<()> {
     start_log(if config.settings.debug { Level::DEBUG } else { Level::INFO });
@@ -36,7 +37,7 @@ fn warn_of_harmful_hooks(config: &Config) {
 /// Only our own lines: those of the HTTP libraries could hold a header.
 pub fn start_log(level: Level) {
     let time: fn(&mut Writer<'_>) -> std::fmt::Result =
-        |out| write!(out, "{}", clock::local(clock::now()).strftime("%F %T"));
+        |out| write!(out, "{}", time::local(time::now()).strftime("%F %T"));
     let lines =
         tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_timer(time).with_target(false);
     let ours = Targets::new().with_target(env!("CARGO_CRATE_NAME"), level);

@@ -2,7 +2,7 @@
 
 use regex_lite::{Captures, Regex};
 
-use crate::clock;
+use crate::time;
 
 const RECORDING: &str = include_str!("../../examples/session.jsonl");
 
@@ -10,7 +10,7 @@ const RECORDING: &str = include_str!("../../examples/session.jsonl");
 pub fn just_now() -> Result<String, regex_lite::Error> {
     let time = Regex::new(r#"(UnixNano":")(\d+)"#)?;
     let nanos = |found: &Captures<'_>| found[2].parse::<u64>().unwrap_or_default();
-    let shift = clock::now()
+    let shift = time::now()
         .wrapping_sub(time.captures_iter(RECORDING).map(|found| nanos(&found)).max().unwrap_or_default());
     let shifted = time.replace_all(RECORDING, |found: &Captures<'_>| {
         format!("{}{}", &found[1], nanos(found).wrapping_add(shift))

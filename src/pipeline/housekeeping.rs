@@ -11,9 +11,9 @@ use std::time::{Duration, Instant};
 use tracing::warn;
 
 use super::{Now, Pipeline};
-use crate::clock::{self, DAY};
-use crate::session::event::Nanos;
 use crate::store;
+use crate::time::Nanos;
+use crate::time::{self, DAY};
 
 /// The quiet after which the file is shrunk.
 const QUIET: Duration = Duration::from_secs(3);
@@ -61,7 +61,7 @@ impl Pipeline {
         let (settings, house) = (&self.rules.config.settings, &mut self.housekeeping);
         house.shrink_at = Some(now.instant + QUIET);
         // The wall clock goes on while a laptop sleeps, and the timers do not.
-        let is_stale = now.wall.abs_diff(house.swept) > clock::nanos(SWEEP_EVERY);
+        let is_stale = now.wall.abs_diff(house.swept) > time::nanos(SWEEP_EVERY);
         let is_over = self.store.history_bytes() > mebibytes(settings.history_max_mb.get());
         let soon = if is_stale || is_over { now.instant } else { now.instant + DAY };
         house.sweep_at = Some(house.sweep_at.map_or(soon, |planned| planned.min(soon)));
@@ -109,7 +109,7 @@ impl Pipeline {
     fn sweep(&mut self, now: Now) -> store::Result<()> {
         let settings = &self.rules.config.settings;
         let (backlog_age, history_age) = (DAY * settings.backlog_max_days.get(), DAY * settings.history_days);
-        let before = |age| now.wall.saturating_sub(clock::nanos(age));
+        let before = |age| now.wall.saturating_sub(time::nanos(age));
         // Well under the cap, so that the next batch does not need a sweep again.
         let history_room = mebibytes(settings.history_max_mb.get());
         let history_room =

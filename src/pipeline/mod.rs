@@ -48,7 +48,7 @@ pub struct Now {
 
 impl Now {
     pub fn real() -> Self {
-        Self { instant: Instant::now(), wall: crate::clock::now() }
+        Self { instant: Instant::now(), wall: crate::time::now() }
     }
 }
 

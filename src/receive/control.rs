@@ -14,8 +14,9 @@ use crate::gemini::hook::Notice;
 use crate::otlp::{self, Signal};
 use crate::pipeline::Feed;
 use crate::status::Status;
+use crate::store;
 use crate::store::deletion::{Deleted, Deletion, Inventory};
-use crate::{clock, store};
+use crate::time;
 
 pub const PROBE_PATH: &str = "/internal/probe";
 pub const IMPORT_PATH: &str = "/internal/import";
@@ -43,7 +44,7 @@ pub(super) async fn probe(State(port): State<Port>) -> Json<Vec<Probe>> {
 }
 
 pub(super) async fn notify(State(Port { hub, budget }): State<Port>, body: Body) -> Answer {
-    let notice = Notice::read(&budget.read(body).await?, &hub.rules.policy, clock::now());
+    let notice = Notice::read(&budget.read(body).await?, &hub.rules.policy, time::now());
     let not_a_hook = |error| {
         Refusal::new(StatusCode::BAD_REQUEST, format!("the body is not a hook's JSON input: {error}"))
     };

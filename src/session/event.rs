@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-/// Nanoseconds since 1970, or a length of time.
-pub type Nanos = u64;
+pub use crate::time::Nanos;
+
 pub const SECOND: Nanos = 1_000_000_000;
 
 #[derive(Clone, Debug)]

@@ -11,9 +11,9 @@ use opentelemetry_sdk::trace::{SpanData, SpanEvents, SpanLinks};
 
 use crate::gemini::AGENT_NAME;
 use crate::session::Session;
-use crate::session::event::Nanos;
 use crate::session::work::{Anchor, Link, Outcome, What, Work};
 use crate::text::format::line;
+use crate::time::Nanos;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Style {

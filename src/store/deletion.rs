@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use crate::session::event::Nanos;
+use crate::time::Nanos;
 
 /// When each session that the store has anything of was last active, by id.
 pub type Inventory = BTreeMap<String, Nanos>;

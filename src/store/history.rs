@@ -5,9 +5,9 @@ use std::collections::{BTreeMap, HashSet};
 use rusqlite::{Connection, OptionalExtension, params};
 
 use super::{Body, Result, Store, Txn};
-use crate::clock;
 use crate::session::event::{Nanos, SECOND};
 use crate::session::work::{Totals, What, Work};
+use crate::time;
 
 pub(super) const SESSION_SHIFT: u32 = 28;
 /// About what a summary and its sums take, so that many small sessions count against the cap too.
@@ -133,7 +133,7 @@ impl Txn<'_> {
                 _ => continue,
             };
             let (totals, errors, seconds) =
-                sums.entry((clock::local(work.start).date(), is_tool, name)).or_default();
+                sums.entry((time::local(work.start).date(), is_tool, name)).or_default();
             totals.add(work);
             *errors += u32::from(work.is_error());
             *seconds += (work.end - work.start) as f64 / SECOND as f64;

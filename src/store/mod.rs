@@ -25,8 +25,8 @@ use std::time::Duration;
 use rusqlite::{Connection, ErrorCode, OpenFlags};
 use tracing::error;
 
-use crate::clock;
 use crate::text::format;
+use crate::time;
 pub use body::Body;
 use body::unpack;
 pub use removal::Remainder;
@@ -227,7 +227,7 @@ fn format_of(db: &Connection, path: &Path) -> Result<usize> {
 
 /// Sets a damaged store aside, under a name of its own, and makes a new one.
 fn start_afresh(path: &Path) -> Result<(Connection, Sizes)> {
-    let aside = path.with_file_name(format!("{DAMAGED_PREFIX}{}.db", clock::now()));
+    let aside = path.with_file_name(format!("{DAMAGED_PREFIX}{}.db", time::now()));
     for suffix in ["db-wal", "db-shm", "db"] {
         match fs::rename(path.with_extension(suffix), aside.with_extension(suffix)) {
             Err(error) if error.kind() != std::io::ErrorKind::NotFound => {

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Body, Result, Txn, unpack};
 use crate::otlp::{Signal, batch};
-use crate::session::event::Nanos;
+use crate::time::Nanos;
 
 const LANE_SHIFT: u32 = 44;
 /// Leaves room before a lane's first row for the halves of a row that is split.

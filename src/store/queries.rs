@@ -8,9 +8,9 @@ use serde::{Deserialize, Serialize};
 
 use super::history::{SESSION_SHIFT, rows_of};
 use super::{FILE, Result, format_of, sessions, unpack};
-use crate::clock;
-use crate::session::event::Nanos;
 use crate::text::format;
+use crate::time;
+use crate::time::Nanos;
 
 pub struct Reader(Connection);
 
@@ -81,7 +81,7 @@ impl Summary {
     }
 
     pub fn duration(&self) -> String {
-        format::duration(clock::since_epoch(self.ended).saturating_sub(clock::since_epoch(self.started)))
+        format::duration(time::since_epoch(self.ended).saturating_sub(time::since_epoch(self.started)))
     }
 
     pub fn project_name(&self) -> &str {
@@ -181,7 +181,7 @@ impl Reader {
             EXISTS (SELECT 1 FROM sessions WHERE key = id AND phase = 2) FROM summaries WHERE number = ?";
         Ok(self.0.prepare_cached(sql)?.query_row([number], |row| {
             let (id, started, ended, project, first_prompt, turns, errors, live) = row.try_into()?;
-            let [started, ended] = [started, ended].map(|time: i64| clock::timestamp(time as Nanos));
+            let [started, ended] = [started, ended].map(|time: i64| time::timestamp(time as Nanos));
             Ok(Summary { id, number, started, ended, project, first_prompt, turns, errors, live, sums })
         })?)
     }

@@ -7,7 +7,7 @@ use rusqlite::OptionalExtension;
 use super::outbox::all_lost;
 use super::{Body, Result, Txn, unpack};
 use crate::otlp::{Signal, batch};
-use crate::session::event::Nanos;
+use crate::time::Nanos;
 
 /// The reason under which removed records count as dropped.
 const DELETED: &str = "deleted";

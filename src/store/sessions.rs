@@ -6,7 +6,7 @@ use serde::de::DeserializeOwned;
 use tracing::warn;
 
 use super::{Result, Txn};
-use crate::session::event::Nanos;
+use crate::time::Nanos;
 
 const MAX_ENDED: u32 = 10_000;
 

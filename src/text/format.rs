@@ -1,9 +1,9 @@
 //! Numbers and text as people read them, in logs, the terminal and the viewer.
 
 use super::direction;
-use crate::clock;
-use crate::session::event::Nanos;
 use crate::text::cut;
+use crate::time;
+use crate::time::Nanos;
 
 pub fn duration(nanos: Nanos) -> String {
     match nanos / 1_000_000 {
@@ -18,7 +18,7 @@ pub fn duration(nanos: Nanos) -> String {
 
 /// In local time.
 pub fn minute(time: jiff::Timestamp) -> String {
-    clock::local(clock::since_epoch(time)).strftime("%F %R").to_string()
+    time::local(time::since_epoch(time)).strftime("%F %R").to_string()
 }
 
 pub fn count(count: u64) -> String {

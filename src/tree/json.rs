@@ -8,7 +8,7 @@ use super::Node;
 
 impl Serialize for Node {
     fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-        let (span, time) = (&self.span, crate::clock::timestamp);
+        let (span, time) = (&self.span, crate::time::timestamp);
         let events = span.events.iter().map(|event| json!({"name": event.name, "time": time(event.time_unix_nano), "attributes": Pairs(&event.attributes)}));
         let links = span.links.iter().map(
             |link| json!({"span_id": hex::encode(&link.span_id), "attributes": Pairs(&link.attributes)}),

@@ -11,10 +11,10 @@ use opentelemetry_proto::tonic::trace::v1::{Span, status::StatusCode};
 use prost::Message;
 
 use crate::pipeline::Tracked;
-use crate::session::event::Nanos;
 use crate::spans::{self, Style};
 use crate::store::queries::{Reader, Summary};
 use crate::text::format;
+use crate::time::Nanos;
 pub use json::plain;
 
 #[derive(serde::Serialize)]

@@ -5,8 +5,8 @@ use opentelemetry_proto::tonic::common::v1::KeyValue;
 use opentelemetry_proto::tonic::trace::v1::span::{Event, Link};
 
 use super::{escaped, session_url};
-use crate::clock;
 use crate::text::format;
+use crate::time;
 use crate::tree::{Kind, Node, Tree, plain};
 
 const TOKEN_COUNTS: [(&str, &str, &str); 4] = [
@@ -40,7 +40,7 @@ impl<'a> Detail<'a> {
     fn facts(&self) -> Vec<(&'static str, String)> {
         let node = self.node;
         let mut facts = vec![
-            ("Started", clock::local(node.start()).strftime("%T").to_string()),
+            ("Started", time::local(node.start()).strftime("%T").to_string()),
             ("Took", node.duration()),
         ];
         let thoughts = node.count("gen_ai.usage.reasoning.output_tokens").unwrap_or(0);

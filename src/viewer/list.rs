@@ -13,11 +13,11 @@ use serde::Deserialize;
 
 use super::chart::{Bar, Chart};
 use super::{Problem, escaped, read, render, session_url};
-use crate::clock;
 use crate::hub::Hub;
 use crate::status::{self, Lane, Status};
 use crate::store::queries::{Filter, Grouping, Reader, Summary, Sums};
 use crate::text::format;
+use crate::time;
 
 const PAGE_SIZE: u32 = 50;
 const CHART_DAYS: i32 = 30;
@@ -37,7 +37,7 @@ impl Search {
     fn filter(&self) -> Filter {
         let given = |text: &str| Some(text.trim().to_owned()).filter(|text| !text.is_empty());
         let start =
-            |day: Date| Some(clock::since_epoch(day.to_zoned_datetime(TimeZone::system()).ok()?.timestamp()));
+            |day: Date| Some(time::since_epoch(day.to_zoned_datetime(TimeZone::system()).ok()?.timestamp()));
         Filter {
             text: given(&self.q),
             errors_only: self.wants_errors(),
@@ -165,7 +165,7 @@ fn destination(lanes: &[&Lane]) -> Option<Destination> {
 }
 
 fn charts(reader: &Reader) -> Result<[Chart; 2], Problem> {
-    let today = clock::local(clock::now()).date();
+    let today = time::local(time::now()).date();
     let first = today.checked_sub((CHART_DAYS - 1).days())?;
     let used = reader.usage(Grouping::Day, Some(first))?;
     let sums_of = |day: Date| used.iter().find(|row| row.name == day.to_string()).map(|row| row.sums.clone());

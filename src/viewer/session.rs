@@ -12,10 +12,10 @@ use super::chart::{Bar, Chart};
 use super::detail::Detail;
 use super::timeline::{Axis, time_spent};
 use super::{Problem, read, render, session_url};
-use crate::clock::{self, DAY};
 use crate::hub::Hub;
 use crate::store::queries::{Reader, Summary};
 use crate::text::format;
+use crate::time::{self, DAY};
 use crate::tree::{Kind, Node, Tree};
 
 const MAX_CHART_BARS: usize = 120;
@@ -103,11 +103,11 @@ pub(super) async fn page(
 
 /// What is running has no end yet. A recording that is replayed much later keeps its own times.
 fn run_until_now(tree: &mut Tree) {
-    let now = clock::now();
+    let now = time::now();
     if tree
         .spans
         .iter()
-        .any(|node| node.is_running() && (now.saturating_sub(clock::nanos(DAY))..now).contains(&node.end()))
+        .any(|node| node.is_running() && (now.saturating_sub(time::nanos(DAY))..now).contains(&node.end()))
     {
         for node in tree
             .spans

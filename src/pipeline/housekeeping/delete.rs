@@ -2,9 +2,9 @@
 
 use super::ownership;
 use crate::pipeline::{Feed, Now, Pipeline, Tracked};
-use crate::session::event::Nanos;
 use crate::store::deletion::{Deleted, Deletion, Inventory};
 use crate::store::{self, Txn};
+use crate::time::Nanos;
 
 impl Pipeline {
     pub fn inventory(&mut self) -> store::Result<Inventory> {

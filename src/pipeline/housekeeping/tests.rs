@@ -6,7 +6,6 @@ use std::time::{Duration, Instant};
 use serde_json::json;
 use tempfile::TempDir;
 
-use crate::clock::{self, DAY};
 use crate::config::{Config, Env};
 use crate::otlp::{self, Signal, batch};
 use crate::pipeline::{Feed, Now, Pipeline, Rules};
@@ -14,6 +13,7 @@ use crate::store::Store;
 use crate::store::deletion::Deletion;
 use crate::store::outbox::Head;
 use crate::support::fixtures::{START_MS, event, gemini_logs, turn};
+use crate::time::{self, DAY};
 
 /// It repeats nothing, so LZ4 leaves it as it is.
 const MARKER: &str = "zq7xk2vj9wm4bh6y";
@@ -50,7 +50,7 @@ impl Rig {
 
     fn advance_to(&mut self, instant: Instant) {
         let step = instant.saturating_duration_since(self.now.instant);
-        self.now = Now { instant: self.now.instant + step, wall: self.now.wall + clock::nanos(step) };
+        self.now = Now { instant: self.now.instant + step, wall: self.now.wall + time::nanos(step) };
     }
 
     fn head(&mut self) -> Head {

@@ -80,7 +80,7 @@ impl Rig {
 
     /// A hook that ran at `ms` after the start.
     fn hook(&mut self, ms: u64, event: &str) -> &mut Self {
-        let at = crate::clock::timestamp((START_MS + ms) * 1_000_000);
+        let at = crate::time::timestamp((START_MS + ms) * 1_000_000);
         self.notify(&json!({"hook_event_name": event, "session_id": "s", "timestamp": at}))
     }
 
@@ -95,7 +95,7 @@ impl Rig {
         loop {
             let next = self.pipeline.next_deadline().filter(|next| *next <= end);
             let instant = next.unwrap_or(end).max(self.now.instant);
-            self.now = Now { instant, wall: self.now.wall + crate::clock::nanos(instant - self.now.instant) };
+            self.now = Now { instant, wall: self.now.wall + crate::time::nanos(instant - self.now.instant) };
             match next {
                 Some(_) => self.pipeline.tick(self.now),
                 None => return self,

@@ -6,7 +6,8 @@ use jiff::Timestamp;
 use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
 
-use crate::session::event::Nanos;
+/// Nanoseconds since 1970, or a length of time.
+pub type Nanos = u64;
 
 pub const DAY: Duration = Duration::from_secs(24 * 60 * 60);
 
