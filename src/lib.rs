@@ -11,7 +11,6 @@ mod cost;
 mod daemon;
 mod export;
 mod gemini;
-mod hub;
 mod import;
 mod otlp;
 mod pipeline;

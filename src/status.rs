@@ -10,16 +10,15 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use crate::config::routes::{DEFAULT_DESTINATION, Protocol};
-use crate::hub::Hub;
 use crate::otlp::Signal;
 use crate::pipeline::NOWHERE;
+pub use crate::pipeline::health::{Health, State, UNSUPPORTED};
+use crate::pipeline::hub::Hub;
 use crate::store::outbox::Tally;
 use crate::time;
 pub use differences::Difference;
 pub use refusals::Refusals;
 
-/// The reason for dropping a signal that a destination does not take, which is no fault.
-pub const UNSUPPORTED: &str = "unsupported";
 /// The reason for dropping what the user has deleted, which is no loss.
 pub const DELETED: &str = "deleted";
 
@@ -64,32 +63,6 @@ pub struct Lane {
     pub tally: Tally,
     #[serde(flatten)]
     pub health: Health,
-}
-
-#[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Health {
-    pub state: State,
-    pub last_error: Option<LastError>,
-}
-
-#[derive(Clone, Serialize, Deserialize)]
-pub struct LastError {
-    pub at: Timestamp,
-    pub message: String,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum State {
-    #[default]
-    Untried,
-    Ok,
-    Unreachable,
-    Unsupported,
-    /// It answers with an error. The lane is paused, and keeps everything.
-    Refusing,
-    /// The settings no longer name it.
-    Removed,
 }
 
 impl std::fmt::Display for State {

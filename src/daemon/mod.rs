@@ -16,7 +16,7 @@ use tokio::time::{sleep, sleep_until};
 use tracing::{info, warn};
 
 use crate::export::Exporters;
-use crate::hub::Hub;
+use crate::pipeline::hub::Hub;
 use crate::pipeline::{Pipeline, Rules};
 use crate::receive;
 use crate::status::Status;

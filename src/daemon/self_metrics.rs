@@ -11,8 +11,8 @@ use opentelemetry_sdk::Resource;
 use opentelemetry_sdk::metrics::SdkMeterProvider;
 
 use crate::config::paths::APP;
-use crate::hub::Hub;
 use crate::otlp::{self, Signal, gzip};
+use crate::pipeline::hub::Hub;
 use crate::status::{Lane, Status};
 
 type Observe = fn(&Status, &dyn AsyncInstrument<u64>);

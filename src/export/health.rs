@@ -5,9 +5,9 @@ use std::sync::Arc;
 use tracing::{info, warn};
 
 use crate::config::routes::Route;
-use crate::hub::Hub;
 use crate::otlp::Signal;
-use crate::status::{LastError, State};
+use crate::pipeline::health::{LastError, State};
+use crate::pipeline::hub::Hub;
 
 pub struct Reporter {
     hub: Arc<Hub>,

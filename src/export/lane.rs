@@ -18,9 +18,9 @@ use super::reply::{Reply, Verdict};
 use super::retry::{GaveUp, Retry};
 use super::transport::Transport;
 use crate::config::routes::Route;
-use crate::hub::Hub;
 use crate::otlp::Signal;
-use crate::status::{State, UNSUPPORTED};
+use crate::pipeline::health::{State, UNSUPPORTED};
+use crate::pipeline::hub::Hub;
 use crate::store;
 use crate::store::outbox::{Loss, all_lost};
 

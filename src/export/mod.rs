@@ -19,9 +19,9 @@ use tokio::sync::watch;
 use tokio::task::JoinSet;
 
 use crate::config::routes::Route;
-use crate::hub::Hub;
 use crate::otlp::Signal;
-use crate::status::State;
+use crate::pipeline::health::State;
+use crate::pipeline::hub::Hub;
 pub use client::{client_builder, describe};
 use lane::Lane;
 use retry::Retry;

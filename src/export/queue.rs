@@ -6,8 +6,8 @@ use std::sync::Arc;
 use bytes::Bytes;
 
 use crate::config::routes::Route;
-use crate::hub::Hub;
 use crate::otlp::{Signal, batch};
+use crate::pipeline::hub::Hub;
 use crate::store::outbox::{Head, Loss, Pick};
 use crate::store::{Result, Txn};
 

@@ -9,7 +9,7 @@ use percent_encoding::percent_decode;
 use prost::Message;
 
 use crate::otlp::grpc;
-use crate::status::State;
+use crate::pipeline::health::State;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Verdict {

@@ -6,7 +6,9 @@
 //! in virtual time.
 
 mod deadlines;
+pub mod health;
 mod housekeeping;
+pub mod hub;
 mod logs;
 mod step;
 #[cfg(test)]

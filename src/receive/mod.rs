@@ -13,7 +13,7 @@ use axum::routing::{get, post};
 use axum::{Json, Router, middleware};
 use serde_json::json;
 
-use crate::hub::Hub;
+use crate::pipeline::hub::Hub;
 use crate::viewer;
 pub use control::{ERASE_PATH, IMPORT_PATH, INVENTORY_PATH, PROBE_PATH, RELAY_PATH};
 pub use listener::serve;

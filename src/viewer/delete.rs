@@ -16,7 +16,7 @@ use serde::Deserialize;
 use subtle::ConstantTimeEq;
 
 use super::{Problem, read, render, session, session_url};
-use crate::hub::Hub;
+use crate::pipeline::hub::Hub;
 use crate::store::deletion::Deletion;
 use crate::store::queries::Summary;
 use crate::text::format;

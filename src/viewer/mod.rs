@@ -19,7 +19,7 @@ use http::{HeaderValue, StatusCode, header};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde::Deserialize;
 
-use crate::hub::Hub;
+use crate::pipeline::hub::Hub;
 use crate::store::queries::Reader;
 use crate::text::direction;
 

@@ -12,7 +12,7 @@ use super::chart::{Bar, Chart};
 use super::detail::Detail;
 use super::timeline::{Axis, time_spent};
 use super::{Problem, read, render, session_url};
-use crate::hub::Hub;
+use crate::pipeline::hub::Hub;
 use crate::store::queries::{Reader, Summary};
 use crate::text::format;
 use crate::time::{self, DAY};

@@ -8,8 +8,8 @@ use parking_lot::{Mutex, MutexGuard};
 use tokio::sync::watch;
 
 use crate::otlp::Signal;
+use crate::pipeline::health::Health;
 use crate::pipeline::{Now, Pipeline, Rules};
-use crate::status::Health;
 use crate::store::{self, Store};
 
 pub struct Hub {
