@@ -11,6 +11,7 @@ mod cost;
 mod daemon;
 mod export;
 mod gemini;
+mod history;
 mod import;
 mod otlp;
 mod pipeline;
@@ -24,7 +25,6 @@ mod status;
 mod store;
 mod text;
 mod time;
-mod tree;
 mod viewer;
 
 /// Runs the command that the process's arguments name.

@@ -7,12 +7,12 @@ use anyhow::{Context, Result, bail};
 use jiff::tz::TimeZone;
 
 use super::output::{json, say, table};
+use crate::history::{Kind, Node, Tree};
 use crate::store::queries::{Filter, Grouping, Reader, Summary, UsageRow};
 use crate::text::direction;
 use crate::text::format::{self, line};
 use crate::time;
 use crate::time::Nanos;
-use crate::tree::{Kind, Node, Tree};
 
 const ESTIMATE: &str = "Costs are estimates at list price. One that ends in + lacks a call.";
 

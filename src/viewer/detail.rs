@@ -5,9 +5,9 @@ use opentelemetry_proto::tonic::common::v1::KeyValue;
 use opentelemetry_proto::tonic::trace::v1::span::{Event, Link};
 
 use super::{escaped, session_url};
+use crate::history::{Kind, Node, Tree, plain};
 use crate::text::format;
 use crate::time;
-use crate::tree::{Kind, Node, Tree, plain};
 
 const TOKEN_COUNTS: [(&str, &str, &str); 4] = [
     ("Input", "gen_ai.usage.input_tokens", "gemini.usage.input_token_count"),

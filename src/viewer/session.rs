@@ -12,11 +12,11 @@ use super::chart::{Bar, Chart};
 use super::detail::Detail;
 use super::timeline::{Axis, time_spent};
 use super::{Problem, read, render, session_url};
+use crate::history::{Kind, Node, Tree};
 use crate::pipeline::hub::Hub;
 use crate::store::queries::{Reader, Summary};
 use crate::text::format;
 use crate::time::{self, DAY};
-use crate::tree::{Kind, Node, Tree};
 
 const MAX_CHART_BARS: usize = 120;
 const MAX_INDENT: usize = 5;

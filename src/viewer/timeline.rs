@@ -1,8 +1,8 @@
 //! The time axis of a waterfall, and where a turn's time went.
 
+use crate::history::{Kind, Node, Tree};
 use crate::session::event::{Nanos, SECOND};
 use crate::text::format;
-use crate::tree::{Kind, Node, Tree};
 
 /// A stretch in which nothing runs is folded past this length.
 const IDLE: Nanos = 2 * SECOND;
