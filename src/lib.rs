@@ -8,7 +8,6 @@
 mod cli;
 mod config;
 mod cost;
-mod daemon;
 mod export;
 mod gemini;
 mod history;
@@ -17,15 +16,13 @@ mod otlp;
 mod pipeline;
 mod privacy;
 mod process;
-mod receive;
+mod server;
 mod service;
 mod session;
 mod spans;
-mod status;
 mod store;
 mod text;
 mod time;
-mod viewer;
 
 /// Runs the command that the process's arguments name.
 pub fn run() -> std::process::ExitCode {

@@ -9,8 +9,8 @@ use serde::de::DeserializeOwned;
 
 use crate::config::{Config, Origin, Settings};
 use crate::export::{client_builder, describe};
-use crate::status::Status;
-use crate::status::socket_owner::{self, Uid};
+use crate::server::status::Status;
+use crate::server::status::socket_owner::{self, Uid};
 
 #[derive(Clone)]
 pub struct Client {

@@ -5,7 +5,7 @@ use super::block_on;
 use super::client::Client;
 use super::output::{complain, json, say, table};
 use crate::config::{Config, default_file};
-use crate::status::{Difference, HOW_TO_APPLY_SETTINGS, socket_owner};
+use crate::server::status::{Difference, HOW_TO_APPLY_SETTINGS, socket_owner};
 
 pub const EXAMPLES: &str = "\
 Examples:

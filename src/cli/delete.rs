@@ -12,7 +12,7 @@ use super::history::Since;
 use super::output::{complain, json, say};
 use crate::config::Config;
 use crate::pipeline::{Now, Pipeline, Rules};
-use crate::receive::{ERASE_PATH, INVENTORY_PATH};
+use crate::server::receive::{ERASE_PATH, INVENTORY_PATH};
 use crate::store::deletion::{Deleted, Deletion, Inventory};
 use crate::store::queries::{Filter, Reader};
 use crate::store::{self, Store};

@@ -15,8 +15,8 @@ use crate::export::Exporters;
 use crate::otlp::Request;
 use crate::pipeline::hub::Hub;
 use crate::pipeline::{Feed, Rules};
-use crate::receive::{IMPORT_PATH, RELAY_PATH};
-use crate::status::Status;
+use crate::server::receive::{IMPORT_PATH, RELAY_PATH};
+use crate::server::status::Status;
 use crate::store::{self, Store};
 use crate::text::format::plural;
 

@@ -99,7 +99,7 @@ fn dispatch(matches: &ArgMatches) -> Result<ExitCode> {
     let mut exit_code = ExitCode::SUCCESS;
     match Cli::from_arg_matches(matches)?.command {
         None => {
-            crate::daemon::allocator::tune();
+            crate::server::allocator::tune();
             block_on(serve::run(config()?))?
         }
         Some(Command::Hook) => return Ok(hook::run(matches.clone())),

@@ -13,9 +13,9 @@ use super::doctor::harmful_hooks;
 use super::output::say;
 use crate::config::Config;
 use crate::config::paths::APP;
-use crate::daemon;
 use crate::gemini::settings::Effective;
 use crate::pipeline::Rules;
+use crate::server;
 use crate::time;
 
 pub async fn run(config: Config) -> Result<()> {
@@ -23,7 +23,7 @@ pub async fn run(config: Config) -> Result<()> {
     config.stray_variables().for_each(|stray| warn!("{stray}"));
     warn_of_harmful_hooks(&config);
     let rules = Arc::new(Rules::new(config)?);
-    daemon::run(rules.clone(), |address| greet(&rules, address)).await
+    server::run(rules.clone(), |address| greet(&rules, address)).await
 }
 
 fn warn_of_harmful_hooks(config: &Config) {

@@ -4,7 +4,7 @@ use super::client::Client;
 use super::output::{complain, json, say, table};
 use crate::config::Config;
 use crate::config::paths::APP;
-use crate::status::{HOW_TO_STOP_PILING_UP, Lane, State, Status};
+use crate::server::status::{HOW_TO_STOP_PILING_UP, Lane, State, Status};
 use crate::text::format::{self, plural};
 
 /// Show what the daemon has delivered, holds and has dropped

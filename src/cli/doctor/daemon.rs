@@ -10,7 +10,7 @@ use crate::cli::client::{Client, other_owner};
 use crate::config::Config;
 use crate::config::paths::APP;
 use crate::config::routes::{DEFAULT_DESTINATION, Route};
-use crate::status::{self, Status, socket_owner};
+use crate::server::status::{self, Status, socket_owner};
 use crate::text::format;
 
 pub const OWNER_CHECK: &str = "daemon.owner";

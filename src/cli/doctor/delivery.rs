@@ -4,7 +4,7 @@ use super::Check;
 use crate::config::paths::APP;
 use crate::export::Probe;
 use crate::otlp::Signal;
-use crate::status::{Lane, State, Status};
+use crate::server::status::{Lane, State, Status};
 use crate::text::format::{self, plural};
 
 pub fn destinations(probes: &[Probe]) -> Vec<Check> {

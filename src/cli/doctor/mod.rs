@@ -14,7 +14,7 @@ use super::output::{json, say};
 use crate::config::Config;
 use crate::config::paths::APP;
 use crate::export::{self, Probe};
-use crate::receive::PROBE_PATH;
+use crate::server::receive::PROBE_PATH;
 pub use daemon::{OWNER_CHECK, daemon_checks};
 pub use gemini::harmful_hooks;
 

@@ -1,7 +1,10 @@
-//! Wires the parts together, runs the timers, and shuts down.
+//! The daemon: it wires the parts together behind one port, runs the timers, and shuts down.
 
 pub mod allocator;
+pub mod receive;
 mod self_metrics;
+pub mod status;
+pub mod viewer;
 
 use std::convert::Infallible;
 use std::io::ErrorKind;
@@ -18,8 +21,7 @@ use tracing::{info, warn};
 use crate::export::Exporters;
 use crate::pipeline::hub::Hub;
 use crate::pipeline::{Pipeline, Rules};
-use crate::receive;
-use crate::status::Status;
+use crate::server::status::Status;
 use crate::store::Store;
 use crate::text::format;
 

@@ -14,7 +14,7 @@ use axum::{Json, Router, middleware};
 use serde_json::json;
 
 use crate::pipeline::hub::Hub;
-use crate::viewer;
+use crate::server::viewer;
 pub use control::{ERASE_PATH, IMPORT_PATH, INVENTORY_PATH, PROBE_PATH, RELAY_PATH};
 pub use listener::serve;
 

@@ -20,8 +20,9 @@ use super::body::discard;
 use super::listener::Connection;
 use super::refusal::{Encoding, Refusal};
 use crate::config::Settings;
-use crate::status::Refusals;
-use crate::{process, viewer};
+use crate::process;
+use crate::server::status::Refusals;
+use crate::server::viewer;
 
 const LOCAL_NAMES: [&str; 3] = ["localhost", "host.docker.internal", "host.containers.internal"];
 

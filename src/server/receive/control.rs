@@ -13,7 +13,7 @@ use crate::export::{self, Probe};
 use crate::gemini::hook::Notice;
 use crate::otlp::{self, Signal};
 use crate::pipeline::Feed;
-use crate::status::Status;
+use crate::server::status::Status;
 use crate::store;
 use crate::store::deletion::{Deleted, Deletion, Inventory};
 use crate::time;

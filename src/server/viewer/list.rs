@@ -14,7 +14,7 @@ use serde::Deserialize;
 use super::chart::{Bar, Chart};
 use super::{Problem, escaped, read, render, session_url};
 use crate::pipeline::hub::Hub;
-use crate::status::{self, Lane, Status};
+use crate::server::status::{self, Lane, Status};
 use crate::store::queries::{Filter, Grouping, Reader, Summary, Sums};
 use crate::text::format;
 use crate::time;

@@ -18,7 +18,7 @@ use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 use tracing::debug;
 
-use crate::status::socket_owner::Uid;
+use crate::server::status::socket_owner::Uid;
 
 const MAX_CONNECTIONS: usize = 512;
 /// An idle connection is closed after this too. The CLI's metrics come every 10 s, so it is no multiple of that.

@@ -13,7 +13,7 @@ use opentelemetry_sdk::metrics::SdkMeterProvider;
 use crate::config::paths::APP;
 use crate::otlp::{self, Signal, gzip};
 use crate::pipeline::hub::Hub;
-use crate::status::{Lane, Status};
+use crate::server::status::{Lane, Status};
 
 type Observe = fn(&Status, &dyn AsyncInstrument<u64>);
 

@@ -4,8 +4,8 @@ use http::Method;
 
 use super::{Denial, is_deletion};
 use crate::otlp::Signal;
-use crate::receive::listener::Connection;
-use crate::status::socket_owner::{self, Uid};
+use crate::server::receive::listener::Connection;
+use crate::server::status::socket_owner::{self, Uid};
 
 /// Whether a request only hands over telemetry. All others are guarded, so that no new route is left open.
 pub fn is_ingestion(method: &Method, path: &str) -> bool {
