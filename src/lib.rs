@@ -17,7 +17,6 @@ mod pipeline;
 mod privacy;
 mod process;
 mod server;
-mod service;
 mod session;
 mod spans;
 mod store;

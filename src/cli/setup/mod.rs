@@ -10,8 +10,8 @@ use anyhow::{Context, Result, bail};
 use super::doctor::{Check, Level, OWNER_CHECK, daemon_checks};
 use super::output::{complain, say};
 use super::service;
+use crate::cli::service::manager::{Manager, own_program};
 use crate::config::{Config, Origin, paths};
-use crate::service::{Manager, own_program};
 use gemini::Gemini;
 use saving::Saving;
 

@@ -1,16 +1,15 @@
 //! The user service: a systemd unit or a launchd agent.
 
-mod definition;
-
 use std::path::PathBuf;
 use std::process::Command;
 
 use anyhow::{Context, Result, anyhow, ensure};
 
+use super::definition;
+pub use super::definition::{Definition, own_program};
 use crate::config::paths::{self, APP};
 use crate::config::{Config, Env};
 use crate::text::file::write_atomically;
-pub use definition::{Definition, own_program};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum, serde::Serialize)]
 #[serde(rename_all = "lowercase")]

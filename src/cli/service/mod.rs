@@ -1,3 +1,6 @@
+pub mod definition;
+pub mod manager;
+
 use std::process::ExitCode;
 use std::time::Duration;
 
@@ -6,8 +9,8 @@ use serde_json::json;
 
 use super::client::Client;
 use super::output::{json, say};
+use crate::cli::service::manager::Manager;
 use crate::config::Config;
-use crate::service::Manager;
 
 pub const EXAMPLES: &str = "\
 Examples:
