@@ -5,17 +5,16 @@
 #![cfg_attr(not(test), deny(clippy::unwrap_used, clippy::expect_used, clippy::panic))]
 #![cfg_attr(not(test), deny(clippy::print_stdout, clippy::print_stderr))]
 
+mod agents;
 mod cli;
 mod config;
 mod cost;
 mod export;
-mod gemini;
 mod history;
 mod import;
 mod otlp;
 mod pipeline;
 mod privacy;
-mod process;
 mod server;
 mod session;
 mod spans;

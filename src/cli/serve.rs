@@ -11,9 +11,9 @@ use tracing_subscriber::prelude::*;
 
 use super::doctor::harmful_hooks;
 use super::output::say;
+use crate::agents::gemini::settings::Effective;
 use crate::config::Config;
 use crate::config::paths::APP;
-use crate::gemini::settings::Effective;
 use crate::pipeline::Rules;
 use crate::server;
 use crate::time;

@@ -8,7 +8,7 @@ use std::io::{self, BufRead};
 
 use serde_json::{Value, json};
 
-use crate::gemini::outfile::{self, Record};
+use crate::agents::gemini::outfile::{self, Record};
 use crate::otlp::{self, Request, Signal, Unwanted, mend_json};
 use records::Records;
 

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crate::process::Process;
+use crate::agents::process::Process;
 
 const POLL_EVERY: Duration = Duration::from_millis(800);
 /// Keeps any setting from overflowing an `Instant`.

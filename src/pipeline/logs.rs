@@ -7,14 +7,14 @@ use bytes::Bytes;
 
 use super::Feed;
 use super::step::{Loaded, Step};
+use crate::agents::gemini::forward::{self, Join};
+use crate::agents::gemini::{self, Reading, Source};
+use crate::agents::process::Process;
 use crate::config::TracePer;
-use crate::gemini::forward::{self, Join};
-use crate::gemini::{self, Reading, Source};
 use crate::otlp::attributes::resource_with;
 use crate::otlp::batch::{self, Group};
 use crate::otlp::{Request, Signal, rewrite};
 use crate::privacy::{Allowed, ForwardContent};
-use crate::process::Process;
 use crate::session::Liveness;
 use crate::session::event::{Cue, EndReason, Event, Kind};
 use crate::session::work::Anchor;

@@ -20,10 +20,10 @@ use std::time::{Duration, Instant};
 
 use anyhow::Context;
 
+use crate::agents::gemini::{self, hook::Notice};
 use crate::config::Config;
 use crate::config::routes::Route;
 use crate::cost::Prices;
-use crate::gemini::{self, hook::Notice};
 use crate::otlp::{Request, Signal, Unwanted};
 use crate::privacy::{Secrets, TextPolicy};
 use crate::session::event::{EndReason, Nanos};

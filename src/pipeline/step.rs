@@ -9,12 +9,12 @@ use serde::{Deserialize, Serialize};
 
 use super::deadlines::{Deadlines, Watch};
 use super::{Feed, Now, Rules};
-use crate::gemini::Source;
-use crate::gemini::hook::Notice;
+use crate::agents::gemini::Source;
+use crate::agents::gemini::hook::Notice;
+use crate::agents::process::Process;
 use crate::otlp::attributes::resource_with;
 use crate::otlp::{Signal, batch};
 use crate::privacy;
-use crate::process::Process;
 use crate::session::event::{Cue, EndReason, Setup};
 use crate::session::work::{Outcome, What, Work};
 use crate::session::{Liveness, Session};

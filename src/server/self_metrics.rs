@@ -52,7 +52,7 @@ pub fn start(hub: &Arc<Hub>) -> anyhow::Result<SdkMeterProvider> {
         .map(|(key, value)| KeyValue::new(key.clone(), value.clone()));
     let own = [
         KeyValue::new("service.version", env!("CARGO_PKG_VERSION")),
-        KeyValue::new("host.name", crate::process::host_name()),
+        KeyValue::new("host.name", crate::agents::process::host_name()),
     ];
     let resource =
         Resource::builder().with_attributes(own).with_attributes(extra).with_service_name(APP).build();

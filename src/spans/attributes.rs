@@ -1,7 +1,7 @@
 use opentelemetry::{Array, KeyValue, Value};
 
 use super::Style;
-use crate::gemini::{AGENT_NAME, DEFAULT_PROVIDER};
+use crate::agents::gemini::{AGENT_NAME, DEFAULT_PROVIDER};
 use crate::session::Session;
 use crate::session::event::{Answer, EndReason, Input, Model, Scalar, ToolRun};
 use crate::session::work::{Exchange, Outcome, Totals, What, Work};

@@ -9,7 +9,7 @@ use opentelemetry::{InstrumentationScope, KeyValue};
 use opentelemetry_proto::tonic::trace::v1::Span;
 use opentelemetry_sdk::trace::{SpanData, SpanEvents, SpanLinks};
 
-use crate::gemini::AGENT_NAME;
+use crate::agents::gemini::AGENT_NAME;
 use crate::session::Session;
 use crate::session::work::{Anchor, Link, Outcome, What, Work};
 use crate::text::format::line;

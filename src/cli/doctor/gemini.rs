@@ -1,8 +1,8 @@
 //! The findings about Gemini CLI's settings, as checks.
 
 use super::Check;
+use crate::agents::gemini::settings::{self, Effective, Finding, Severity};
 use crate::config::Config;
-use crate::gemini::settings::{self, Effective, Finding, Severity};
 
 pub fn checks(config: &Config) -> Vec<Check> {
     let folder = std::env::current_dir().unwrap_or_default();

@@ -7,11 +7,11 @@ use anyhow::{Context, Result};
 use super::file::EditedFile;
 use super::replaced::ReplacedCollector;
 use super::warn;
+use crate::agents::gemini::settings::previous::{Destination, Previous};
+use crate::agents::gemini::settings::{self, Draft, checks, edit, hook_command};
 use crate::cli::doctor::Check;
 use crate::cli::output::say;
 use crate::config::Config;
-use crate::gemini::settings::previous::{Destination, Previous};
-use crate::gemini::settings::{self, Draft, checks, edit, hook_command};
 
 const MEND: &str = "mend it, and run this again";
 

@@ -3,7 +3,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::gemini::forward::without_command_line;
+use crate::agents::gemini::forward::without_command_line;
 use crate::otlp::Signal;
 use crate::otlp::attributes::{Attributes, LOG_ATTRIBUTES, RESOURCE_ATTRIBUTES};
 use crate::otlp::batch::{self, Group};

@@ -15,8 +15,8 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use super::{Feed, Now, Pipeline, Rules};
+use crate::agents::gemini::hook::Notice;
 use crate::config::{Config, Env};
-use crate::gemini::hook::Notice;
 use crate::otlp::{self, Request, Signal};
 use crate::store::Store;
 use crate::support::fixtures::{self, Recorded, START_MS, gemini_logs};

@@ -19,8 +19,8 @@ use subtle::ConstantTimeEq;
 use super::body::discard;
 use super::listener::Connection;
 use super::refusal::{Encoding, Refusal};
+use crate::agents::process;
 use crate::config::Settings;
-use crate::process;
 use crate::server::status::Refusals;
 use crate::server::viewer;
 

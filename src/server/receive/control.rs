@@ -9,8 +9,8 @@ use serde_json::{Value, json};
 
 use super::Port;
 use super::refusal::Refusal;
+use crate::agents::gemini::hook::Notice;
 use crate::export::{self, Probe};
-use crate::gemini::hook::Notice;
 use crate::otlp::{self, Signal};
 use crate::pipeline::Feed;
 use crate::server::status::Status;

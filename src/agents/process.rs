@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::gemini::Source;
+use crate::agents::gemini::Source;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Process {

@@ -5,7 +5,7 @@ use jsonc_parser::cst::{CstInputValue, CstNode, CstObject};
 use serde_json::{Value, json};
 
 use super::{HOOK_NAME, own_hook, parse, value_of};
-use crate::gemini::hook::EVENTS;
+use crate::agents::gemini::hook::EVENTS;
 
 const TELEMETRY_KEYS: [&str; 3] = ["enabled", "target", "otlpEndpoint"];
 const PROTOCOL_KEY: &str = "otlpProtocol";

@@ -7,9 +7,9 @@ use percent_encoding::percent_decode_str;
 
 use super::trust::{self, Trust};
 use super::{Draft, Effective, Finding, HOOK_NAME, Severity, hook_command, network};
+use crate::agents::gemini::hook::EVENTS;
 use crate::config::paths::APP;
 use crate::config::{Config, Origin, shown_url};
-use crate::gemini::hook::EVENTS;
 
 const RUN_SETUP: &str = "run `gemini-otel-interceptor setup`";
 

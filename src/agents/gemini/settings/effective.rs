@@ -10,8 +10,8 @@ use super::variables::{Variables, nearest_dot_env};
 use super::{
     defaults_file, home, hook_command, own_hook, parse, project_file, system_file, user_file, value_of,
 };
+use crate::agents::gemini::hook::EVENTS;
 use crate::config::Env;
-use crate::gemini::hook::EVENTS;
 use crate::text::file::TextFile;
 
 /// A setting's value, and the file or variable that gave it.
