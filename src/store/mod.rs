@@ -7,6 +7,7 @@
 //! - Nothing is written to files that have left the folder: a new store takes their place.
 
 mod body;
+mod columns;
 pub mod deletion;
 mod erase;
 pub mod history;
