@@ -1,13 +1,13 @@
 //! How the project's own types are kept in columns.
 
-use rusqlite::types::{FromSql, FromSqlResult, ToSql, ToSqlOutput, ValueRef};
+use rusqlite::types::{Assign, FromSql, FromSqlResult, ToSql, ValueRef};
 
 use crate::time::UnixTime;
 
 /// Nanoseconds since 1970, as an integer.
 impl ToSql for UnixTime {
-    fn to_sql(&self) -> rusqlite::Result<ToSqlOutput<'_>> {
-        Ok(ToSqlOutput::from(self.nanos() as i64))
+    fn to_sql(&self, parameter: Assign<'_>) -> rusqlite::Result<()> {
+        (self.nanos() as i64).to_sql(parameter)
     }
 }
 
