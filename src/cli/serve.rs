@@ -7,46 +7,59 @@ use anyhow::Result;
 use tracing::{Level, warn};
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::fmt::format::Writer;
+use tracing_subscriber::fmt::time::FormatTime;
 use tracing_subscriber::prelude::*;
 
-use super::doctor::harmful_hooks;
 use super::output::say;
-use crate::agents::gemini::settings::Effective;
+use crate::agents;
 use crate::config::Config;
 use crate::config::paths::APP;
 use crate::pipeline::Rules;
 use crate::server;
-use crate::time;
+use crate::time::UnixTime;
 
 pub async fn run(config: Config) -> Result<()> {
     start_log(if config.settings.debug { Level::DEBUG } else { Level::INFO });
-    config.stray_variables().for_each(|stray| warn!("{stray}"));
-    warn_of_harmful_hooks(&config);
+    for stray in config.stray_variables() {
+        warn!("{stray}");
+    }
+    warn_of_hazards(&config);
     let rules = Arc::new(Rules::new(config)?);
     server::run(rules.clone(), |address| greet(&rules, address)).await
 }
 
-fn warn_of_harmful_hooks(config: &Config) {
+fn warn_of_hazards(config: &Config) {
     let folder = std::env::current_dir().unwrap_or_default();
-    let Ok(gemini) = Effective::read(&config.env, &folder) else { return };
-    for check in harmful_hooks(&gemini) {
-        warn!("{}; {}", check.detail, check.fix.unwrap_or_default());
+    for agent in agents::all_settings() {
+        for finding in agent.hazards(&folder, &config.env) {
+            warn!("{}; {}", finding.detail, finding.fix.unwrap_or_default());
+        }
     }
 }
 
 /// Only our own lines: those of the HTTP libraries could hold a header.
-pub fn start_log(level: Level) {
-    let time: fn(&mut Writer<'_>) -> std::fmt::Result =
-        |out| write!(out, "{}", time::local(time::now()).strftime("%F %T"));
-    let lines =
-        tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_timer(time).with_target(false);
+fn start_log(level: Level) {
+    let lines = tracing_subscriber::fmt::layer()
+        .with_writer(std::io::stderr)
+        .with_timer(LocalTime)
+        .with_target(false)
+        .log_internal_errors(false);
     let ours = Targets::new().with_target(env!("CARGO_CRATE_NAME"), level);
-    tracing_subscriber::registry().with(lines.log_internal_errors(false)).with(ours).try_init().ok();
+    tracing_subscriber::registry().with(lines).with(ours).try_init().ok();
+}
+
+struct LocalTime;
+
+impl FormatTime for LocalTime {
+    fn format_time(&self, writer: &mut Writer<'_>) -> std::fmt::Result {
+        write!(writer, "{}", UnixTime::now().local().strftime("%F %T"))
+    }
 }
 
 fn greet(rules: &Rules, address: SocketAddr) {
     let settings = &rules.config.settings;
-    let mut text = format!("{APP} {} listens on http://{address}\n", env!("CARGO_PKG_VERSION"));
+    let url = format!("http://{address}");
+    let mut text = format!("{APP} {} listens on {url}\n", env!("CARGO_PKG_VERSION"));
     for route in &rules.routes {
         text += &format!("  {:8} → {}\n", route.signal, route.shown_url());
     }
@@ -55,11 +68,11 @@ fn greet(rules: &Rules, address: SocketAddr) {
     }
     text += &format!("  Data is kept in {}\n", settings.data_dir.display());
     if settings.history_days > 0 {
-        text += &format!("  See your sessions at http://{address}/\n");
+        text += &format!("  See your sessions at {url}/\n");
     }
-    say(format_args!(
-        "{text}\nRun `{APP} setup`, or put this in ~/.gemini/settings.json:\n\n  \
-         {{\"telemetry\": {{\"enabled\": true, \"target\": \"local\", \"otlpProtocol\": \"http\", \
-         \"otlpEndpoint\": \"http://{address}\"}}}}\n"
-    ));
+    if let Some(agent) = agents::all_settings().next() {
+        let manual = agent.manual_setup(&url);
+        text += &format!("\nRun `{APP} setup`, or put this in {}:\n\n  {}\n", manual.file, manual.text);
+    }
+    say(text);
 }

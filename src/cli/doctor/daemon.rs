@@ -5,11 +5,12 @@ use std::time::Duration;
 
 use anyhow::Result;
 
-use super::Check;
+use crate::agents::settings::Finding;
 use crate::cli::client::{Client, other_owner};
 use crate::config::Config;
 use crate::config::paths::APP;
 use crate::config::routes::{DEFAULT_DESTINATION, Route};
+use crate::privacy::ForwardContent;
 use crate::server::status::{self, Status, socket_owner};
 use crate::text::format;
 
@@ -17,18 +18,17 @@ pub const OWNER_CHECK: &str = "daemon.owner";
 const CONNECT_TIMEOUT: Duration = Duration::from_millis(500);
 
 /// What to know before an agent is pointed at the daemon's address: that another user's daemon is there,
-/// or that conversations pile up on disk. Empty if neither is so.
-pub async fn daemon_checks(config: &Config) -> Vec<Check> {
+/// or that conversations pile up on disk.
+pub async fn check_before_setup(config: &Config) -> Option<Finding> {
     let status = match Client::new(config) {
         Ok(client) => client.status().await.ok().flatten(),
         Err(_) => None,
     };
-    let check = owner(config, status.as_ref()).or_else(|| piling_up(config, status.as_ref()));
-    check.into_iter().collect()
+    owner(config, status.as_ref()).or_else(|| piling_up(config, status.as_ref()))
 }
 
 /// A failure if the daemon is another user's, unless it is shared on purpose.
-pub fn owner(config: &Config, status: Option<&Status>) -> Option<Check> {
+pub fn owner(config: &Config, status: Option<&Status>) -> Option<Finding> {
     let took_our_token = status.is_some_and(Status::needs_token);
     if took_our_token && config.settings.may_share_a_daemon() {
         return None;
@@ -36,7 +36,7 @@ pub fn owner(config: &Config, status: Option<&Status>) -> Option<Check> {
     // Where the system does not say who listens, the daemon's own word is all there is.
     let claimed = status.and_then(|status| status.uid).filter(|uid| *uid != socket_owner::own_uid());
     let uid = other_owner(&config.settings).or(claimed)?;
-    Some(Check::fail(
+    Some(Finding::failure(
         OWNER_CHECK,
         format!(
             "the daemon at {} belongs to another user (uid {uid}), who would get your conversations",
@@ -46,9 +46,9 @@ pub fn owner(config: &Config, status: Option<&Status>) -> Option<Check> {
     ))
 }
 
-pub fn piling_up(config: &Config, status: Option<&Status>) -> Option<Check> {
+pub fn piling_up(config: &Config, status: Option<&Status>) -> Option<Finding> {
     if let Some(warning) = status.and_then(Status::piling_up) {
-        return Some(Check::warn("backlog.piling_up", warning, status::HOW_TO_STOP_PILING_UP));
+        return Some(Finding::warning("backlog.piling_up", warning, status::HOW_TO_STOP_PILING_UP));
     }
     // Nothing waits yet, but it will if no collector is there.
     let routes = config.routes().ok()?;
@@ -56,16 +56,19 @@ pub fn piling_up(config: &Config, status: Option<&Status>) -> Option<Check> {
     if status.is_some_and(Status::default_has_answered) || !has_no_listener(route) {
         return None;
     }
-    let what =
-        status::backlog_contents(config.settings.forward_content == crate::privacy::ForwardContent::Strip);
+    let is_stripped = config.settings.forward_content == ForwardContent::Strip;
+    let what = status::backlog_contents(is_stripped);
     let warning = format!("no collector listens at {}, so {what} will pile up on disk", route.shown_url());
-    Some(Check::warn("backlog.piling_up", warning, status::HOW_TO_STOP_PILING_UP))
+    Some(Finding::warning("backlog.piling_up", warning, status::HOW_TO_STOP_PILING_UP))
 }
 
 /// Known only for a collector on this machine.
 fn has_no_listener(route: &Route) -> bool {
-    route.is_loopback()
-        && route.url.socket_addrs(|| None).is_ok_and(|addresses| !addresses.iter().any(is_listened_on))
+    if !route.is_loopback() {
+        return false;
+    }
+    let Ok(addresses) = route.url.socket_addrs(|| None) else { return false };
+    !addresses.iter().any(is_listened_on)
 }
 
 fn is_listened_on(address: &SocketAddr) -> bool {
@@ -75,52 +78,54 @@ fn is_listened_on(address: &SocketAddr) -> bool {
     }
 }
 
-pub fn answers(config: &Config, status: &Result<Option<Status>>) -> Check {
+pub fn answers(config: &Config, status: &Result<Option<Status>>) -> Finding {
     let url = config.settings.local_url();
     match status {
         Ok(Some(status)) if status.version == env!("CARGO_PKG_VERSION") => {
-            Check::ok("daemon", format!("the daemon answers at {url}"))
+            Finding::ok("daemon", format!("the daemon answers at {url}"))
         }
-        Ok(Some(status)) => Check::warn(
+        Ok(Some(status)) => Finding::warning(
             "daemon",
             format!("the daemon at {url} is release {}", status.version),
             format!("restart it: `{APP} service install`"),
         ),
-        Ok(None) => Check::fail(
+        Ok(None) => Finding::failure(
             "daemon",
             format!("no daemon answers at {url}"),
             format!("run `{APP} service install`, or `{APP}` in a terminal"),
         ),
-        Err(error) => Check::fail("daemon", error, "check the host, port and auth_token in `config show`"),
+        Err(error) => {
+            Finding::failure("daemon", error, "check the host, port and auth_token in `config show`")
+        }
     }
 }
 
 /// What the daemon runs with and has seen, which no settings file can tell.
-pub fn evidence(config: &Config, status: &Status) -> Vec<Check> {
-    let mut checks = Vec::new();
+pub fn evidence(config: &Config, status: &Status) -> Vec<Finding> {
+    let mut findings = Vec::new();
     for difference in status.differences_from(config) {
-        checks.push(Check::warn("daemon.settings", difference, status::HOW_TO_APPLY_SETTINGS));
+        findings.push(Finding::warning("daemon.settings", difference, status::HOW_TO_APPLY_SETTINGS));
     }
     if let Some(refusals) = &status.access_refusals {
-        checks.push(Check::warn(
+        findings.push(Finding::warning(
             "daemon.access",
             refusals,
-            "if the requests were yours or your agent's, do as that reason says",
+            "if the requests were yours or your agent's, follow the advice in that message",
         ));
     }
     if status.tells_of_agents() {
-        checks.push(agent_heard(status));
+        findings.push(agent_heard(status));
     }
-    checks
+    findings
 }
 
-fn agent_heard(status: &Status) -> Check {
+fn agent_heard(status: &Status) -> Finding {
     match status.agent_last_heard {
-        Some(at) => Check::ok("agent.heard", format!("an agent was last heard at {}", format::minute(at))),
-        None => Check::warn(
+        Some(at) => Finding::ok("agent.heard", format!("an agent was last heard at {}", format::minute(at))),
+        None => Finding::warning(
             "agent.heard",
             format!("no agent has been heard since the daemon started at {}", format::minute(status.started)),
-            "start Gemini anew, send a prompt, and run this again",
+            "restart Gemini, send a prompt, and run this again",
         ),
     }
 }

@@ -1,36 +1,40 @@
 //! The way out: how each destination answers now, and how the daemon's own sending fares.
 
-use super::Check;
+use crate::agents::settings::Finding;
 use crate::config::paths::APP;
 use crate::export::Probe;
 use crate::otlp::Signal;
 use crate::server::status::{Lane, State, Status};
 use crate::text::format::{self, plural};
 
-pub fn destinations(probes: &[Probe]) -> Vec<Check> {
-    let mut checks: Vec<Check> = probes.iter().map(destination).collect();
-    checks.dedup_by(|next, earlier| next.detail == earlier.detail);
-    checks
+pub fn destinations(probes: &[Probe]) -> Vec<Finding> {
+    if probes.is_empty() {
+        return vec![Finding::ok("destination", "nothing is forwarded")];
+    }
+    let mut findings: Vec<Finding> = probes.iter().map(destination).collect();
+    findings.dedup_by(|next, earlier| next.detail == earlier.detail);
+    findings
 }
 
-fn destination(probe: &Probe) -> Check {
+fn destination(probe: &Probe) -> Finding {
     let Probe { name, signal, endpoint, message, .. } = probe;
     match probe.state {
-        State::Ok => Check::ok("destination", format!("{endpoint} takes {signal}")),
-        State::Unreachable if probe.is_implied => Check::warn(
+        State::Ok => Finding::ok("destination", format!("{endpoint} takes {signal}")),
+        State::Unreachable if probe.is_implied => Finding::warning(
             "destination",
             "no collector is at the default address, so data waits on disk",
             "start one, set forward_base to yours, or set it to \"none\" to keep everything local",
         ),
-        State::Unreachable => Check::fail(
+        State::Unreachable => Finding::failure(
             "destination",
             format!("cannot reach {endpoint}: {message}"),
-            format!("start it, or mend the address and protocol of destination {name}"),
+            format!("start it, or correct the address and protocol of destination {name}"),
         ),
-        State::Unsupported if *signal != Signal::Traces => {
-            Check::ok("destination", format!("{endpoint} takes no {signal}, as is usual for a trace backend"))
-        }
-        _ => Check::fail(
+        State::Unsupported if *signal != Signal::Traces => Finding::ok(
+            "destination",
+            format!("{endpoint} takes no {signal}, as is usual for a trace backend"),
+        ),
+        _ => Finding::failure(
             "destination",
             format!("{endpoint} refuses {signal}: {message}"),
             format!("check the path, protocol and headers of destination {name}"),
@@ -38,18 +42,18 @@ fn destination(probe: &Probe) -> Check {
     }
 }
 
-pub fn backlog(status: &Status, probes: &[Probe]) -> Vec<Check> {
-    let mut checks = Vec::new();
+pub fn backlog(status: &Status, probes: &[Probe]) -> Vec<Finding> {
+    let mut findings = Vec::new();
     for lane in status.lanes() {
-        checks.extend(stuck(lane, probes));
-        checks.extend(drops(lane));
+        findings.extend(stuck(lane, probes));
+        findings.extend(drops(lane));
     }
-    checks.push(store(status));
-    checks
+    findings.push(store(status));
+    findings
 }
 
 /// A probe is empty and has a connection of its own, so it can pass where the daemon's records do not.
-fn stuck(lane: &Lane, probes: &[Probe]) -> Option<Check> {
+fn stuck(lane: &Lane, probes: &[Probe]) -> Option<Finding> {
     let Lane { name, signal, .. } = lane;
     let waiting = plural(lane.tally.waiting, "record");
     let is_waiting = lane.tally.waiting > 0;
@@ -57,7 +61,7 @@ fn stuck(lane: &Lane, probes: &[Probe]) -> Option<Check> {
     let is_known_to_be_down = probe.is_some_and(|probe| probe.state == State::Unreachable);
     let problem = match lane.health.state {
         State::Removed => {
-            return Some(Check::warn(
+            return Some(Finding::warning(
                 "backlog",
                 format!("{waiting} of {signal} wait for {name}, which is no longer set"),
                 "set it again, or let them expire",
@@ -73,36 +77,39 @@ fn stuck(lane: &Lane, probes: &[Probe]) -> Option<Check> {
     };
     let error = lane.health.last_error.as_ref();
     let cause = error.map(|error| format!("; at {}: {}", format::minute(error.at), error.message));
-    Some(Check::fail(
+    Some(Finding::failure(
         "delivery",
         format!("{problem} ({waiting} kept on disk){}", cause.unwrap_or_default()),
-        format!("mend destination {name}, or its settings and restart the daemon; it tries again by itself"),
+        format!(
+            "repair destination {name}, and the daemon retries by itself; if you change its settings, restart the daemon"
+        ),
     ))
 }
 
-fn drops(lane: &Lane) -> Option<Check> {
-    (lane.lost() > 0).then(|| {
-        Check::warn(
-            "drops",
-            format!("{} for {} were dropped: {}", lane.signal, lane.name, lane.drops()),
-            format!("once it is mended, `{APP} resend --since 7d` sends the traces again"),
-        )
-    })
+fn drops(lane: &Lane) -> Option<Finding> {
+    if lane.lost() == 0 {
+        return None;
+    }
+    Some(Finding::warning(
+        "drops",
+        format!("{} for {} were dropped: {}", lane.signal, lane.name, lane.drops()),
+        format!("once the cause is fixed, `{APP} resend --since 7d` sends the traces again"),
+    ))
 }
 
-fn store(status: &Status) -> Check {
+fn store(status: &Status) -> Finding {
     if let Some(error) = &status.store_error {
-        return Check::fail("store", error, "free some disk space; the daemon recovers by itself");
+        return Finding::failure("store", error, "free some disk space; the daemon recovers by itself");
     }
     let waiting = plural(status.waiting(), "record");
     let size = format::bytes(status.backlog_bytes);
     let cap_mb = status.settings.get("backlog_max_mb").and_then(|cap| cap.as_u64()).unwrap_or(u64::MAX);
     if status.backlog_bytes >= cap_mb.saturating_mul(1 << 20) / 2 {
-        return Check::warn(
+        return Finding::warning(
             "backlog",
             format!("the backlog is over half full: {waiting}, {size}"),
             "bring the collector back, or raise backlog_max_mb",
         );
     }
-    Check::ok("backlog", format!("the backlog holds {waiting}, {size}"))
+    Finding::ok("backlog", format!("the backlog holds {waiting}, {size}"))
 }

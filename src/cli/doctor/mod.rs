@@ -1,102 +1,90 @@
-//! Checks the whole path, from Gemini's settings to each destination.
+//! `doctor`: checks the whole path, from each agent's settings to each destination.
 
 mod daemon;
 mod delivery;
-mod gemini;
 
 use std::process::ExitCode;
 
 use anyhow::Result;
-use serde::Serialize;
 
 use super::client::Client;
 use super::output::{json, say};
+use crate::agents;
+use crate::agents::settings::{Finding, Severity};
 use crate::config::Config;
 use crate::config::paths::APP;
 use crate::export::{self, Probe};
 use crate::server::receive::PROBE_PATH;
-pub use daemon::{OWNER_CHECK, daemon_checks};
-pub use gemini::harmful_hooks;
+pub use daemon::{OWNER_CHECK, check_before_setup};
 
-/// Check the whole path, and give the fix for each failure
+const EXAMPLES: &str = "\
+Run it in the folder and the shell where you run Gemini.
+
+Example:
+  gemini-otel-interceptor doctor --json";
+
+/// Check each step from Gemini to your collector, and say how to fix what fails
 #[derive(clap::Args)]
-#[command(
-    after_help = "Run it in the folder and the shell where you run Gemini.\n\nExample:\n  gemini-otel-interceptor doctor --json"
-)]
+#[command(after_help = EXAMPLES)]
 pub struct Doctor {
     /// Print JSON
     #[arg(long)]
     json: bool,
 }
 
-#[derive(Clone, Copy, PartialEq, Serialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Level {
-    Ok,
-    Warn,
-    Fail,
-}
-
-#[derive(Serialize)]
-pub struct Check {
-    pub name: &'static str,
-    pub level: Level,
-    pub detail: String,
-    pub fix: Option<String>,
-}
-
-impl Check {
-    fn ok(name: &'static str, detail: impl ToString) -> Self {
-        Self { name, level: Level::Ok, detail: detail.to_string(), fix: None }
-    }
-
-    fn warn(name: &'static str, detail: impl ToString, fix: impl ToString) -> Self {
-        Self { level: Level::Warn, fix: Some(fix.to_string()), ..Self::ok(name, detail) }
-    }
-
-    fn fail(name: &'static str, detail: impl ToString, fix: impl ToString) -> Self {
-        Self { level: Level::Fail, ..Self::warn(name, detail, fix) }
-    }
-}
-
 impl Doctor {
     pub async fn run(self, config: Result<Config>) -> Result<ExitCode> {
-        let checks = match config {
-            Ok(config) => all_checks(&config).await?,
-            Err(error) => vec![Check::fail("config", format!("{error:#}"), "mend that setting")],
+        let findings = match config {
+            Ok(config) => check_everything(&config).await?,
+            Err(error) => vec![Finding::failure("config", format!("{error:#}"), "correct that setting")],
         };
-        let is_healthy = checks.iter().all(|check| check.level != Level::Fail);
+        let is_healthy = findings.iter().all(|finding| finding.severity != Severity::Failure);
         if self.json {
-            json(&serde_json::json!({"ok": is_healthy, "checks": checks}))?;
-        }
-        for Check { level, detail, fix, .. } in checks.iter().filter(|_| !self.json) {
-            let mark = ["ok  ", "warn", "FAIL"][*level as usize];
-            say(format_args!(
-                "{mark}  {detail}{}",
-                fix.as_ref().map(|fix| format!("\n      fix: {fix}")).unwrap_or_default()
-            ));
+            json(&serde_json::json!({"ok": is_healthy, "checks": findings}))?;
+        } else {
+            for finding in &findings {
+                print(finding);
+            }
         }
         Ok(if is_healthy { ExitCode::SUCCESS } else { ExitCode::FAILURE })
     }
 }
 
-async fn all_checks(config: &Config) -> Result<Vec<Check>> {
-    let mut checks: Vec<_> =
-        config.stray_variables().map(|stray| Check::warn("config", stray, "rename or unset it")).collect();
+fn print(finding: &Finding) {
+    let mark = match finding.severity {
+        Severity::Ok => "ok  ",
+        Severity::Warning => "warn",
+        Severity::Failure => "FAIL",
+    };
+    say(format_args!("{mark}  {}", finding.detail));
+    if let Some(fix) = &finding.fix {
+        say(format_args!("      fix: {fix}"));
+    }
+}
+
+async fn check_everything(config: &Config) -> Result<Vec<Finding>> {
+    let mut findings = Vec::new();
+    for stray in config.stray_variables() {
+        findings.push(Finding::warning("config", stray, "rename or unset it"));
+    }
+
     let client = Client::new(config)?;
     let answer = client.status().await;
     let mut status = answer.as_ref().ok().and_then(Option::as_ref);
-    match daemon::owner(config, status) {
-        Some(failure) => {
-            checks.push(failure);
-            // What another user's daemon says is no evidence about this user's telemetry.
-            status = None;
-        }
-        None => checks.push(daemon::answers(config, &answer)),
+    if let Some(failure) = daemon::owner(config, status) {
+        findings.push(failure);
+        // What another user's daemon says is no evidence about this user's telemetry.
+        status = None;
+    } else {
+        findings.push(daemon::answers(config, &answer));
     }
-    checks.extend(gemini::checks(config));
+
+    let folder = std::env::current_dir().unwrap_or_default();
+    for agent in agents::all_settings() {
+        findings.extend(agent.check(&[], &folder, config));
+    }
     if let Some(status) = status {
-        checks.extend(daemon::evidence(config, status));
+        findings.extend(daemon::evidence(config, status));
     }
 
     // The daemon's own settings are those that count, and they may not be this shell's.
@@ -105,17 +93,17 @@ async fn all_checks(config: &Config) -> Result<Vec<Check>> {
         None => probe_from_here(config).await,
     };
     match &probes {
-        Ok(probes) if probes.is_empty() => checks.push(Check::ok("destination", "nothing is forwarded")),
-        Ok(probes) => checks.extend(delivery::destinations(probes)),
+        Ok(probes) => findings.extend(delivery::destinations(probes)),
         Err(error) => {
-            checks.push(Check::fail("destination", format!("{error:#}"), format!("see `{APP} config show`")))
+            let fix = format!("see `{APP} config show`");
+            findings.push(Finding::failure("destination", format!("{error:#}"), fix));
         }
     }
     if let Some(status) = status {
-        checks.extend(delivery::backlog(status, &probes.unwrap_or_default()));
+        findings.extend(delivery::backlog(status, &probes.unwrap_or_default()));
     }
-    checks.extend(daemon::piling_up(config, status));
-    Ok(checks)
+    findings.extend(daemon::piling_up(config, status));
+    Ok(findings)
 }
 
 async fn probe_from_here(config: &Config) -> Result<Vec<Probe>> {

@@ -5,8 +5,7 @@ use std::process::Command;
 
 use anyhow::{Context, Result, anyhow, ensure};
 
-use super::definition;
-pub use super::definition::{Definition, own_program};
+use super::definition::{self, Definition};
 use crate::config::paths::{self, APP};
 use crate::config::{Config, Env};
 use crate::text::file::write_atomically;

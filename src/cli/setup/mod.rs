@@ -1,18 +1,23 @@
-//! Connects an agent to the daemon. Only `gemini` knows the agent's own settings.
+//! `setup`: connects an agent to the daemon, or undoes that.
 
+mod agent_file;
 mod file;
-mod gemini;
 mod replaced;
 mod saving;
 
-use anyhow::{Context, Result, bail};
+use std::path::Path;
 
-use super::doctor::{Check, Level, OWNER_CHECK, daemon_checks};
+use anyhow::{Context, Result, bail, ensure};
+
+use super::doctor::{OWNER_CHECK, check_before_setup};
 use super::output::{complain, say};
 use super::service;
-use crate::cli::service::manager::{Manager, own_program};
+use super::service::definition::own_program;
+use super::service::manager::Manager;
+use crate::agents;
+use crate::agents::settings::{AgentSettings, Finding, Scope, Severity};
 use crate::config::{Config, Origin, paths};
-use gemini::Gemini;
+use agent_file::{AgentFile, Edit};
 use saving::Saving;
 
 const EXAMPLES: &str = "\
@@ -25,52 +30,102 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Setup {
-    /// Edit .gemini/settings.json in this folder, and not the user's
+    /// Edit .gemini/settings.json in this folder, not the one in your home folder
     #[arg(long)]
     project: bool,
-    /// Leave the service alone
+    /// Do not install, restart or remove the service
     #[arg(long)]
     no_service: bool,
-    /// Show the change, and make none
+    /// Show what would change, without changing it
     #[arg(long)]
     dry_run: bool,
-    /// Put back what was there; without --project, remove the service too
+    /// Restore Gemini's settings; without --project, remove the service too
     #[arg(long)]
     undo: bool,
 }
 
 impl Setup {
     pub async fn run(self, config: Config) -> Result<()> {
-        let gemini = Gemini::read(&config, self.project)?;
-        if self.undo { self.disconnect(&gemini, &config) } else { self.connect(&gemini, config).await }
+        let agent = agents::all_settings().next().context("there is no agent to set up")?;
+        let folder = std::env::current_dir().context("cannot tell the current folder")?;
+        let mut files = Vec::new();
+        for path in agent.files(self.scope(), &folder, &config.env) {
+            files.push(AgentFile::read(agent, path)?);
+        }
+        ensure!(
+            !files.is_empty(),
+            "{} cannot be set up for one project; leave out --project",
+            agent.display_name()
+        );
+        if self.undo {
+            self.disconnect(&files, &config)
+        } else {
+            self.connect(agent, &files, &folder, config).await
+        }
     }
 
-    /// Whatever can be refused is refused before the first file changes.
-    async fn connect(&self, gemini: &Gemini, mut config: Config) -> Result<()> {
-        let previous = gemini.previous(&config).with_context(|| gemini.left_alone())?;
-        gemini.hand_over(&previous, &mut config)?;
+    fn scope(&self) -> Scope {
+        if self.project { Scope::Project } else { Scope::User }
+    }
+
+    async fn connect(
+        &self,
+        agent: &dyn AgentSettings,
+        files: &[AgentFile],
+        folder: &Path,
+        mut config: Config,
+    ) -> Result<()> {
+        // Whatever can be refused is refused before the first file changes.
+        for file in files {
+            if let Some(destination) = file.replaced_destination(folder, &config)? {
+                replaced::forward_or_warn(agent.display_name(), &destination, self.scope(), &mut config)?;
+            }
+        }
         config.routes()?;
-        let daemon = daemon_checks(&config).await;
-        refuse_another_users_daemon(&daemon)?;
+        let daemon_finding = check_before_setup(&config).await;
+        if let Some(finding) = &daemon_finding
+            && finding.name == OWNER_CHECK
+        {
+            bail!("nothing is changed: {}; {}", finding.detail, finding.fix.as_deref().unwrap_or_default());
+        }
         let saving = Saving::prepare(&mut config, !self.no_service)?;
         let hook = hook_words(&config, saving.is_some())?;
-        let text = gemini.connected_text(&previous, &hook, &config).with_context(|| gemini.left_alone())?;
-        if !self.dry_run {
-            gemini.ensure_can_write(&text).with_context(|| gemini.left_alone())?;
-        }
+        let edits = self.plan_edits(files, &hook, folder, &config)?;
 
         match &saving {
             Some(saving) if self.dry_run => saving.show(&config),
             Some(saving) => saving.apply(&config)?,
             None => {}
         }
-        gemini.connect(&text, &config, self.dry_run).with_context(|| gemini.left_alone())?;
-        for check in gemini.checks(&text, &config).iter().chain(&daemon) {
-            if check.level != Level::Ok {
-                warn(&check.detail, check.fix.as_deref().unwrap_or_default());
-            }
+        for edit in &edits {
+            edit.apply(&config, self.dry_run)?;
         }
-        self.start_service(&config, saving.is_some()).await
+
+        let drafts: Vec<_> = edits.iter().map(Edit::draft).collect();
+        let mut findings = agent.check(&drafts, folder, &config);
+        findings.extend(daemon_finding);
+        warn_of_faults(&findings);
+        self.start_service(&config, saving.is_some())
+            .await
+            .with_context(|| format!("{} is set up, but the service is not", agent.display_name()))
+    }
+
+    fn plan_edits<'a>(
+        &self,
+        files: &'a [AgentFile],
+        hook: &[String],
+        folder: &Path,
+        config: &Config,
+    ) -> Result<Vec<Edit<'a>>> {
+        let mut edits = Vec::new();
+        for file in files {
+            let edit = file.plan_edit(hook, folder, config)?;
+            if !self.dry_run {
+                edit.ensure_writable()?;
+            }
+            edits.push(edit);
+        }
+        Ok(edits)
     }
 
     async fn start_service(&self, config: &Config, has_new_settings: bool) -> Result<()> {
@@ -83,13 +138,15 @@ impl Setup {
         } else if !has_new_settings && service::is_up_to_date(config) {
             say("The service is running already.");
         } else {
-            service::install(config).await.context("Gemini is set up, but the service is not")?;
+            service::install(config).await?;
         }
         Ok(())
     }
 
-    fn disconnect(&self, gemini: &Gemini, config: &Config) -> Result<()> {
-        gemini.disconnect(self.dry_run).with_context(|| gemini.left_alone())?;
+    fn disconnect(&self, files: &[AgentFile], config: &Config) -> Result<()> {
+        for file in files {
+            file.disconnect(self.dry_run)?;
+        }
         // Other projects may still use the service.
         if self.no_service || self.project {
             return Ok(());
@@ -106,12 +163,11 @@ fn warn(detail: &str, fix: &str) {
     complain(format_args!("warning: {detail}\n  fix: {fix}"));
 }
 
-fn refuse_another_users_daemon(checks: &[Check]) -> Result<()> {
-    match checks.iter().find(|check| check.name == OWNER_CHECK) {
-        Some(check) => {
-            bail!("nothing is changed: {}; {}", check.detail, check.fix.as_deref().unwrap_or_default())
+fn warn_of_faults(findings: &[Finding]) {
+    for finding in findings {
+        if finding.severity != Severity::Ok {
+            warn(&finding.detail, finding.fix.as_deref().unwrap_or_default());
         }
-        None => Ok(()),
     }
 }
 

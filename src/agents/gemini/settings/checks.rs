@@ -6,32 +6,27 @@ use anyhow::Result;
 use percent_encoding::percent_decode_str;
 
 use super::trust::{self, Trust};
-use super::{Draft, Effective, Finding, HOOK_NAME, Severity, hook_command, network};
+use super::{Effective, network};
 use crate::agents::gemini::hook::EVENTS;
+use crate::agents::settings::json_hooks::HOOK_NAME;
+use crate::agents::settings::{FileText, Finding, Severity, hook_command};
 use crate::config::paths::APP;
 use crate::config::{Config, Origin, shown_url};
 
 const RUN_SETUP: &str = "run `gemini-otel-interceptor setup`";
 
-/// With a draft, the findings are those that would follow from saving it.
-pub fn all(config: &Config, folder: &Path, draft: Option<Draft<'_>>) -> Vec<Finding> {
-    match in_folder(config, folder, draft) {
-        Ok(findings) => findings,
-        Err(error) => vec![Finding::failure("gemini.settings", format!("{error:#}"), "mend that file")],
-    }
-}
-
-fn in_folder(config: &Config, folder: &Path, draft: Option<Draft<'_>>) -> Result<Vec<Finding>> {
-    let mut if_trusted = of_settings(&Effective::trusted(&config.env, folder, draft)?, config);
-    let untrusted = Effective::untrusted(&config.env, draft)?;
+/// With drafts, the findings are those that would follow from saving them.
+pub fn in_folder(config: &Config, folder: &Path, drafts: &[FileText<'_>]) -> Result<Vec<Finding>> {
+    let mut if_trusted = of_settings(&Effective::trusted(&config.env, folder, drafts)?, config);
+    let untrusted = Effective::untrusted(&config.env, drafts)?;
     let trust = trust::of_folder(folder, &untrusted, &config.env)?;
     if trust == Trust::Granted {
         return Ok(if_trusted);
     }
     let if_untrusted = of_settings(&untrusted, config);
-    let mended_by_trust =
+    let fixed_by_trust =
         if_untrusted.iter().filter(|finding| finding.severity > severity_of(finding.name, &if_trusted));
-    if let Some(severity) = mended_by_trust.map(|finding| finding.severity).max() {
+    if let Some(severity) = fixed_by_trust.map(|finding| finding.severity).max() {
         // What holds only in a trusted folder must not be reported as well.
         if_trusted.retain(|finding| finding.severity >= severity_of(finding.name, &if_untrusted));
         if_trusted.insert(0, untrusted_folder(folder, severity));
@@ -93,14 +88,14 @@ fn endpoint(gemini: &Effective, config: &Config, is_blocked: bool) -> Finding {
     let detail = match found.url() {
         Some(url) if network::leads_here(&url, config) => {
             let claim = if is_blocked { "Gemini's endpoint is this daemon" } else { "Gemini sends here" };
-            return Finding::ok(NAME, format!("{claim}, by {origin}"));
+            return Finding::ok(NAME, format!("{claim} (set by {origin})"));
         }
-        Some(url) => format!("Gemini sends to {}, by {origin}", shown_url(&url)),
-        None if found.text().is_empty() => format!("Gemini's endpoint is empty, by {origin}"),
+        Some(url) => format!("Gemini sends to {} (set by {origin})", shown_url(&url)),
+        None if found.text().is_empty() => format!("Gemini's endpoint is empty (set by {origin})"),
         None if found.text().contains('$') => {
-            format!("Gemini's endpoint names a variable that is not set, by {origin}")
+            format!("Gemini's endpoint names a variable that is not set (set by {origin})")
         }
-        None => format!("Gemini's endpoint is no URL, by {origin}"),
+        None => format!("Gemini's endpoint is not a URL (set by {origin})"),
     };
     let own = config.settings.local_url();
     let fix = if origin.starts_with("OTEL_") {
@@ -178,7 +173,8 @@ fn hooks(gemini: &Effective) -> Finding {
     let mut programs = Vec::new();
     for event in EVENTS {
         let Some(program) = gemini.own_hook(event).and_then(hook_command::program) else {
-            let detail = "Gemini has no hooks of ours, so a turn is sent only after a silence";
+            let detail =
+                "Gemini has no hooks of ours, so a turn is sent only once Gemini has been quiet for a while";
             return Finding::warning(NAME, detail, RUN_SETUP);
         };
         programs.push(program);
@@ -188,7 +184,8 @@ fn hooks(gemini: &Effective) -> Finding {
         found.value.as_array().is_some_and(|names| names.iter().any(|name| name == HOOK_NAME))
     });
     if let Some(found) = all_off.or(ours_off) {
-        let detail = "our hooks are turned off, so a turn is sent only after a silence";
+        let detail =
+            "our hooks are turned off, so a turn is sent only once Gemini has been quiet for a while";
         return Finding::warning(NAME, detail, format!("see hooksConfig in {}", found.origin));
     }
     match programs.iter().map(Path::new).find(|program| program.is_absolute() && !program.exists()) {

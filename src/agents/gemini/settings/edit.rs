@@ -1,14 +1,11 @@
 //! Points the text of a `settings.json` at the daemon and back, keeping all else as it is written.
 
 use anyhow::{Context, Result};
-use jsonc_parser::cst::{CstInputValue, CstNode, CstObject};
-use serde_json::{Value, json};
+use serde_json::json;
 
-use super::{HOOK_NAME, own_hook, parse, value_of};
 use crate::agents::gemini::hook::EVENTS;
+use crate::agents::settings::{json, json_hooks};
 
-const TELEMETRY_KEYS: [&str; 3] = ["enabled", "target", "otlpEndpoint"];
-const PROTOCOL_KEY: &str = "otlpProtocol";
 /// Gemini's default is gRPC, whose client sends even loopback traffic through a proxy.
 const PROTOCOL: &str = "http";
 
@@ -21,112 +18,51 @@ pub struct Connection<'a> {
 }
 
 pub fn is_connected(text: &str) -> bool {
-    parse(text).is_ok_and(|root| EVENTS.iter().any(|event| own_hook(&value_of(&root), event).is_some()))
+    let Ok(settings) = json::parse_value(text) else { return false };
+    EVENTS.iter().any(|event| json_hooks::own_command(&settings, event).is_some())
 }
 
 pub fn connect(text: &str, connection: &Connection<'_>) -> Result<String> {
-    let Connection { endpoint, hook_command, sets_protocol } = *connection;
-    let root = parse(if text.trim().is_empty() { "{}\n" } else { text })?;
+    let root = json::parse(if text.trim().is_empty() { "{}\n" } else { text })?;
     let settings = root.object_value_or_create().context("it is not a JSON object")?;
     // Early releases took `"telemetry": true`.
     let telemetry = settings.object_value_or_set("telemetry");
-    for (key, value) in TELEMETRY_KEYS.into_iter().zip([json!(true), json!("local"), json!(endpoint)]) {
-        set(&telemetry, key, &value);
+    json::set(&telemetry, "enabled", &json!(true));
+    json::set(&telemetry, "target", &json!("local"));
+    json::set(&telemetry, "otlpEndpoint", &json!(connection.endpoint));
+    if connection.sets_protocol {
+        json::set(&telemetry, "otlpProtocol", &json!(PROTOCOL));
     }
-    if sets_protocol {
-        set(&telemetry, PROTOCOL_KEY, &json!(PROTOCOL));
-    }
-    let hooks = settings.object_value_or_create("hooks").context("its `hooks` is not an object")?;
-    for event in EVENTS {
-        let groups = hooks
-            .array_value_or_create(event)
-            .with_context(|| format!("its `hooks.{event}` is not a list"))?;
-        match groups.elements().iter().flat_map(hooks_in).find(is_own).and_then(|hook| hook.as_object()) {
-            Some(hook) => set(&hook, "command", &json!(hook_command)),
-            None => drop(groups.append(input(
-                &json!({"hooks": [{"type": "command", "name": HOOK_NAME, "command": hook_command}]}),
-            ))),
-        }
-    }
+    json_hooks::add(&settings, &EVENTS, connection.hook_command)?;
     Ok(root.to_string())
 }
 
-/// Takes out what [`connect`] put in. If nothing else has changed since, the result is `before`.
-pub fn disconnect(text: &str, before: &str) -> Result<String> {
-    let root = parse(text)?;
-    let now = value_of(&root);
-    let earlier = value_of(&parse(before)?);
+/// Takes out what [`connect`] put in. If nothing else has changed since, the result is `backup`.
+pub fn disconnect(text: &str, backup: &str) -> Result<String> {
+    let current = json::parse_value(text)?;
+    let earlier = json::parse_value(backup)?;
     let has_our_protocol =
-        now["telemetry"][PROTOCOL_KEY] == PROTOCOL && earlier["telemetry"][PROTOCOL_KEY].is_null();
-    if let Some(endpoint) = now["telemetry"]["otlpEndpoint"].as_str()
-        && let Some(hook_command) = own_hook(&now, EVENTS[0])
+        current["telemetry"]["otlpProtocol"] == PROTOCOL && earlier["telemetry"]["otlpProtocol"].is_null();
+    if let Some(endpoint) = current["telemetry"]["otlpEndpoint"].as_str()
+        && let Some(hook_command) = json_hooks::own_command(&current, EVENTS[0])
     {
         let connection = Connection { endpoint, hook_command, sets_protocol: has_our_protocol };
-        if connect(before, &connection).is_ok_and(|connected| connected == text) {
-            return Ok(before.to_owned());
+        if connect(backup, &connection).is_ok_and(|connected| connected == text) {
+            return Ok(backup.to_owned());
         }
     }
+
+    let root = json::parse(text)?;
     let settings = root.object_value().context("it is not a JSON object")?;
     if let Some(telemetry) = settings.object_value("telemetry") {
-        let protocol_key = has_our_protocol.then_some(PROTOCOL_KEY);
-        for key in TELEMETRY_KEYS.into_iter().chain(protocol_key) {
-            match earlier["telemetry"].get(key) {
-                Some(value) => set(&telemetry, key, value),
-                None => telemetry.get(key).into_iter().for_each(|property| property.remove()),
-            }
+        for key in ["enabled", "target", "otlpEndpoint"] {
+            json::restore(&telemetry, key, &earlier["telemetry"]);
+        }
+        if has_our_protocol {
+            json::restore(&telemetry, "otlpProtocol", &earlier["telemetry"]);
         }
     }
-    if let Some(hooks) = settings.object_value("hooks") {
-        for event in EVENTS {
-            for group in hooks.array_value(event).map(|groups| groups.elements()).unwrap_or_default() {
-                match &*hooks_in(&group) {
-                    [only] if is_own(only) => group.remove(),
-                    all => all.iter().filter(|hook| is_own(hook)).for_each(|hook| hook.clone().remove()),
-                }
-            }
-            remove_if_new_and_empty(&hooks, event, &earlier["hooks"]);
-        }
-    }
-    ["telemetry", "hooks"].iter().for_each(|key| remove_if_new_and_empty(&settings, key, &earlier));
+    json::remove_if_new_and_empty(&settings, "telemetry", &earlier);
+    json_hooks::remove(&settings, &EVENTS, &earlier);
     Ok(root.to_string())
-}
-
-fn hooks_in(group: &CstNode) -> Vec<CstNode> {
-    group
-        .as_object()
-        .and_then(|group| group.array_value("hooks"))
-        .map(|hooks| hooks.elements())
-        .unwrap_or_default()
-}
-
-fn is_own(hook: &CstNode) -> bool {
-    hook.to_serde_value().is_some_and(|hook| hook["name"] == HOOK_NAME)
-}
-
-fn remove_if_new_and_empty(object: &CstObject, key: &str, earlier: &Value) {
-    let Some(property) = object.get(key).filter(|_| earlier.get(key).is_none()) else { return };
-    if property.to_serde_value().is_some_and(|value| value == json!({}) || value == json!([])) {
-        property.remove();
-    }
-}
-
-fn set(object: &CstObject, key: &str, value: &Value) {
-    match object.get(key) {
-        Some(property) if property.to_serde_value().as_ref() == Some(value) => {}
-        Some(property) => property.set_value(input(value)),
-        None => drop(object.append(key, input(value))),
-    }
-}
-
-fn input(value: &Value) -> CstInputValue {
-    match value {
-        Value::Null => CstInputValue::Null,
-        Value::Bool(flag) => CstInputValue::Bool(*flag),
-        Value::Number(number) => CstInputValue::Number(number.to_string()),
-        Value::String(text) => CstInputValue::String(text.clone()),
-        Value::Array(items) => CstInputValue::Array(items.iter().map(input).collect()),
-        Value::Object(members) => {
-            CstInputValue::Object(members.iter().map(|(key, value)| (key.clone(), input(value))).collect())
-        }
-    }
 }

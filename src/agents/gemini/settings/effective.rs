@@ -7,10 +7,9 @@ use reqwest::Url;
 use serde_json::Value;
 
 use super::variables::{Variables, nearest_dot_env};
-use super::{
-    defaults_file, home, hook_command, own_hook, parse, project_file, system_file, user_file, value_of,
-};
+use super::{defaults_file, home, project_file, system_file, user_file};
 use crate::agents::gemini::hook::EVENTS;
+use crate::agents::settings::{FileText, hook_command, json, json_hooks};
 use crate::config::Env;
 use crate::text::file::TextFile;
 
@@ -18,13 +17,6 @@ use crate::text::file::TextFile;
 pub struct Found {
     pub value: Value,
     pub origin: String,
-}
-
-/// Text to read in place of what a settings file holds now.
-#[derive(Clone, Copy)]
-pub struct Draft<'a> {
-    pub path: &'a Path,
-    pub text: &'a str,
 }
 
 /// The settings of a CLI that is started in one folder with one environment.
@@ -36,31 +28,25 @@ pub struct Effective {
 
 impl Effective {
     /// As in a folder that Gemini trusts.
-    pub fn read(env: &Env, folder: &Path) -> Result<Self> {
-        Self::trusted(env, folder, None)
-    }
-
-    pub(super) fn trusted(env: &Env, folder: &Path, draft: Option<Draft<'_>>) -> Result<Self> {
+    pub(super) fn trusted(env: &Env, folder: &Path, drafts: &[FileText<'_>]) -> Result<Self> {
         let paths = [system_file(env), project_file(folder), user_file(env), defaults_file(env)];
-        let mut gemini = Self::of_files(env, &paths, draft)?;
+        let mut gemini = Self::of_files(env, &paths, drafts)?;
         gemini.load_dot_env(env, folder);
         Ok(gemini)
     }
 
     /// In an untrusted folder Gemini ignores the project's file, and takes only API keys from a `.env`.
-    pub(super) fn untrusted(env: &Env, draft: Option<Draft<'_>>) -> Result<Self> {
-        Self::of_files(env, &[system_file(env), user_file(env), defaults_file(env)], draft)
+    pub(super) fn untrusted(env: &Env, drafts: &[FileText<'_>]) -> Result<Self> {
+        Self::of_files(env, &[system_file(env), user_file(env), defaults_file(env)], drafts)
     }
 
-    pub(super) fn of_files(env: &Env, paths: &[PathBuf], draft: Option<Draft<'_>>) -> Result<Self> {
+    pub(super) fn of_files(env: &Env, paths: &[PathBuf], drafts: &[FileText<'_>]) -> Result<Self> {
         let mut files = Vec::new();
         for path in paths {
-            let settings = match draft {
-                Some(draft) if is_same_file(draft.path, path) => {
-                    parse(draft.text).map(|root| value_of(&root))
-                }
-                _ if path.exists() => read_file(path),
-                _ => continue,
+            let settings = match drafts.iter().find(|draft| is_same_file(draft.path, path)) {
+                Some(draft) => json::parse_value(draft.text),
+                None if path.exists() => read_file(path),
+                None => continue,
             };
             let settings = settings.with_context(|| format!("Gemini cannot read {}", path.display()))?;
             files.push((path.clone(), settings));
@@ -109,14 +95,14 @@ impl Effective {
 
     /// The command of our hook for an event. The hooks of all files add up.
     pub(super) fn own_hook(&self, event: &str) -> Option<&str> {
-        self.files.iter().find_map(|(_, settings)| own_hook(settings, event))
+        self.files.iter().find_map(|(_, settings)| json_hooks::own_command(settings, event))
     }
 
     /// The files with a hook of ours that would make Gemini loop if our program were removed.
     pub(super) fn files_with_harmful_hooks(&self) -> Vec<&Path> {
         let mut found = Vec::new();
         for (path, settings) in &self.files {
-            let mut commands = EVENTS.iter().filter_map(|event| own_hook(settings, event));
+            let mut commands = EVENTS.iter().filter_map(|event| json_hooks::own_command(settings, event));
             if commands.any(|command| !hook_command::is_harmless(command)) {
                 found.push(path.as_path());
             }
@@ -144,7 +130,7 @@ impl Found {
 fn read_file(path: &Path) -> Result<Value> {
     let file = TextFile::read(path)?;
     ensure!(file.is_plain, "it has a byte-order mark; save it as plain UTF-8");
-    Ok(value_of(&parse(&file.text)?))
+    json::parse_value(&file.text)
 }
 
 fn is_same_file(one: &Path, other: &Path) -> bool {

@@ -1,47 +1,97 @@
 //! Gemini CLI's own settings: where they are, and what they come to.
 
-pub mod checks;
-pub mod edit;
+mod checks;
+mod edit;
 mod effective;
-mod finding;
-pub mod hook_command;
 mod network;
-pub mod previous;
+mod previous;
 mod trust;
 mod variables;
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, anyhow};
-use jsonc_parser::ParseOptions;
-use jsonc_parser::cst::CstRootNode;
-use serde_json::Value;
+use anyhow::{Context, Result};
 
-use crate::config::{Env, paths};
-pub use effective::{Draft, Effective};
-pub use finding::{Finding, Severity};
+use crate::agents::settings::{
+    AgentSettings, Destination, FileText, Finding, ManualSetup, Scope, hook_command,
+};
+use crate::config::{Config, Env, paths};
+use effective::Effective;
+use previous::Previous;
 
-/// The name of our entries among the user's hooks.
-pub const HOOK_NAME: &str = paths::APP;
+const CORRECT_THE_FILE: &str = "correct it, and run this again";
 const SYSTEM_FILE: &str = if cfg!(target_os = "macos") {
     "/Library/Application Support/GeminiCli/settings.json"
 } else {
     "/etc/gemini-cli/settings.json"
 };
 
-/// What Gemini itself can read: JSON with comments.
-const DIALECT: ParseOptions = ParseOptions {
-    allow_comments: true,
-    allow_trailing_commas: false,
-    allow_loose_object_property_names: false,
-    allow_missing_commas: false,
-    allow_single_quoted_strings: false,
-    allow_hexadecimal_numbers: false,
-    allow_unary_plus_numbers: false,
-    allow_bare_decimal_point_numbers: false,
-    allow_non_finite_numbers: false,
-    allow_extended_string_escapes: false,
-};
+/// Gemini keeps its telemetry settings and its hooks in one `settings.json`.
+pub struct SettingsFile;
+
+impl AgentSettings for SettingsFile {
+    fn display_name(&self) -> &'static str {
+        "Gemini"
+    }
+
+    fn files(&self, scope: Scope, folder: &Path, env: &Env) -> Vec<PathBuf> {
+        match scope {
+            Scope::User => vec![user_file(env)],
+            Scope::Project => vec![project_file(folder)],
+        }
+    }
+
+    fn replaced_destination(
+        &self,
+        file: FileText<'_>,
+        folder: &Path,
+        config: &Config,
+    ) -> Result<Option<Destination>> {
+        Ok(Previous::read(file, folder, config)?.destination)
+    }
+
+    fn connect(&self, file: FileText<'_>, hook: &[String], folder: &Path, config: &Config) -> Result<String> {
+        let previous = Previous::read(file, folder, config)?;
+        let endpoint = previous.own_endpoint.unwrap_or_else(|| config.settings.local_url());
+        let connection = edit::Connection {
+            endpoint: &endpoint,
+            hook_command: &hook_command::harmless(hook)?,
+            sets_protocol: !previous.has_protocol,
+        };
+        edit::connect(file.text, &connection).context(CORRECT_THE_FILE)
+    }
+
+    fn is_connected(&self, file: FileText<'_>) -> bool {
+        edit::is_connected(file.text)
+    }
+
+    fn disconnect(&self, file: FileText<'_>, backup: &str) -> Result<String> {
+        edit::disconnect(file.text, backup).context(CORRECT_THE_FILE)
+    }
+
+    fn check(&self, drafts: &[FileText<'_>], folder: &Path, config: &Config) -> Vec<Finding> {
+        match checks::in_folder(config, folder, drafts) {
+            Ok(findings) => findings,
+            Err(error) => {
+                vec![Finding::failure("gemini.settings", format!("{error:#}"), "correct that file")]
+            }
+        }
+    }
+
+    fn hazards(&self, folder: &Path, env: &Env) -> Vec<Finding> {
+        match Effective::trusted(env, folder, &[]) {
+            Ok(gemini) => checks::harmful_hooks(&gemini),
+            // Gemini runs no hook from settings that it cannot read.
+            Err(_) => Vec::new(),
+        }
+    }
+
+    fn manual_setup(&self, url: &str) -> ManualSetup {
+        let telemetry =
+            format!(r#""enabled": true, "target": "local", "otlpProtocol": "http", "otlpEndpoint": "{url}""#);
+        ManualSetup { file: "~/.gemini/settings.json", text: format!(r#"{{"telemetry": {{{telemetry}}}}}"#) }
+    }
+}
 
 fn home(env: &Env) -> PathBuf {
     env.get("GEMINI_CLI_HOME").map_or_else(|| paths::home(env), PathBuf::from)
@@ -58,24 +108,10 @@ fn defaults_file(env: &Env) -> PathBuf {
     }
 }
 
-pub fn user_file(env: &Env) -> PathBuf {
+fn user_file(env: &Env) -> PathBuf {
     project_file(&home(env))
 }
 
-pub fn project_file(folder: &Path) -> PathBuf {
+fn project_file(folder: &Path) -> PathBuf {
     folder.join(".gemini/settings.json")
-}
-
-fn parse(text: &str) -> Result<CstRootNode> {
-    CstRootNode::parse(text, &DIALECT).map_err(|error| anyhow!("{error}"))
-}
-
-fn value_of(root: &CstRootNode) -> Value {
-    root.to_serde_value().unwrap_or_default()
-}
-
-fn own_hook<'a>(settings: &'a Value, event: &str) -> Option<&'a str> {
-    let mut hooks =
-        settings["hooks"][event].as_array()?.iter().filter_map(|group| group["hooks"].as_array()).flatten();
-    hooks.find(|hook| hook["name"] == HOOK_NAME)?["command"].as_str()
 }

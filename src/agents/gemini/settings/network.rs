@@ -4,8 +4,9 @@ use std::net::{IpAddr, Ipv4Addr};
 
 use reqwest::Url;
 
+use super::Effective;
 use super::effective::Found;
-use super::{Effective, Finding};
+use crate::agents::settings::Finding;
 use crate::config::Config;
 
 const SEATBELT: &str = "sandbox-exec";
@@ -67,8 +68,10 @@ pub fn sandbox(gemini: &Effective) -> Option<Finding> {
     const NAME: &str = "gemini.sandbox";
     let (command, origin) = sandbox_command(gemini)?;
     if command == SEATBELT {
-        let profile =
-            gemini.variable("SEATBELT_PROFILE").filter(|found| found.text().ends_with("-proxied"))?;
+        let profile = gemini.variable("SEATBELT_PROFILE")?;
+        if !profile.text().ends_with("-proxied") {
+            return None;
+        }
         return Some(Finding::failure(
             NAME,
             "Gemini's sandbox lets it reach only its proxy, so nothing arrives",
@@ -90,7 +93,7 @@ pub fn sandbox(gemini: &Effective) -> Option<Finding> {
     Some(Finding::failure(
         NAME,
         format!(
-            "Gemini runs in a sandbox, by {origin}, where loopback is not this machine, so nothing arrives"
+            "Gemini runs in a sandbox (set by {origin}), where loopback is not this machine, so nothing arrives"
         ),
         "export SANDBOX_FLAGS=--network=host; or set host and auth_token here, \
          and use host.docker.internal in telemetry.otlpEndpoint",

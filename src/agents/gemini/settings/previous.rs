@@ -6,7 +6,8 @@ use anyhow::Result;
 use reqwest::Url;
 
 use super::network::{is_loopback, leads_here};
-use super::{Draft, Effective, defaults_file, edit, user_file};
+use super::{Effective, defaults_file, edit, user_file};
+use crate::agents::settings::{Collector, Destination, FileText};
 use crate::config::Config;
 use crate::config::routes::Protocol;
 
@@ -14,19 +15,15 @@ use crate::config::routes::Protocol;
 const DEFAULT_ENDPOINT: &str = "http://localhost:4317";
 const OUR_DEFAULT_PORT: u16 = 4322;
 
-pub enum Destination {
-    GoogleCloud,
-    Collector(Collector),
-    /// An endpoint with a variable that is not set here, or that is no URL.
-    Unknown,
-}
-
-pub struct Collector {
-    pub url: Url,
-    pub protocol: Protocol,
-    /// The user named it, Gemini sends to it now, and it needs nothing but its address and protocol.
-    pub can_be_adopted: bool,
-}
+const GOOGLE_CLOUD: Destination = Destination::Other {
+    warning: "Gemini was set to send to Google Cloud (target gcp), which gets nothing after this change",
+    fix: "run an OpenTelemetry Collector with the googlecloud exporter and give setup its address as \
+          --forward-base, or go back with `setup --undo`",
+};
+const UNKNOWN_ENDPOINT: Destination = Destination::Other {
+    warning: "Gemini's telemetry.otlpEndpoint is replaced; it was not a URL, or named a variable that is not set here",
+    fix: "if a collector was there, give setup its address as --forward-base",
+};
 
 pub struct Previous {
     /// The destination that the edit replaces.
@@ -38,18 +35,18 @@ pub struct Previous {
 
 impl Previous {
     /// Reads the file and the weaker files, whose settings the edit hides too.
-    pub fn read(file: Draft<'_>, folder: &Path, config: &Config) -> Result<Self> {
+    pub fn read(file: FileText<'_>, folder: &Path, config: &Config) -> Result<Self> {
         let env = &config.env;
         let paths = [file.path.to_owned(), user_file(env), defaults_file(env)];
-        let mut gemini = Effective::of_files(env, &paths, Some(file))?;
+        let mut gemini = Effective::of_files(env, &paths, &[file])?;
         gemini.load_dot_env(env, folder);
 
         let url = gemini.telemetry("otlpEndpoint", &[]).and_then(|found| found.url());
         let is_own = url.is_some_and(|url| leads_here(&url, config));
-        let own_endpoint = gemini.as_written("/telemetry/otlpEndpoint").filter(|_| is_own);
+        let own_endpoint = if is_own { gemini.as_written("/telemetry/otlpEndpoint") } else { None };
         let is_gcp = gemini.telemetry("target", &[]).is_some_and(|found| found.text() == "gcp");
         let destination = if is_gcp && !is_on(&gemini, "useCollector") {
-            Some(Destination::GoogleCloud)
+            Some(GOOGLE_CLOUD)
         } else if is_own {
             None
         } else {
@@ -69,14 +66,17 @@ fn collector(gemini: &Effective, has_our_hooks: bool) -> Option<Destination> {
     let is_http = gemini.protocol().is_some_and(|found| found.text() == "http");
     let protocol = if is_http { Protocol::Json } else { Protocol::Grpc };
     let Some(endpoint) = gemini.telemetry("otlpEndpoint", &[]) else {
-        let url = Url::parse(DEFAULT_ENDPOINT).ok().filter(|_| is_sending)?;
+        if !is_sending {
+            return None;
+        }
+        let url = Url::parse(DEFAULT_ENDPOINT).ok()?;
         return Some(Destination::Collector(Collector { url, protocol, can_be_adopted: false }));
     };
     if endpoint.text().is_empty() {
         return None;
     }
     let Some(url) = endpoint.url().filter(|url| matches!(url.scheme(), "http" | "https")) else {
-        return Some(Destination::Unknown);
+        return Some(UNKNOWN_ENDPOINT);
     };
     // It may be this daemon, on the port that it had before.
     let may_be_ours = is_loopback(&url) && (has_our_hooks || url.port() == Some(OUR_DEFAULT_PORT));

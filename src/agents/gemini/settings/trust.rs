@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use serde_json::Value;
 
-use super::{Effective, home, parse, value_of};
+use super::{Effective, home};
+use crate::agents::settings::json;
 use crate::config::Env;
 use crate::text::file::TextFile;
 
@@ -39,7 +40,7 @@ pub fn of_folder(folder: &Path, gemini: &Effective, env: &Env) -> Result<Trust> 
 }
 
 fn read_rules(path: &Path) -> Result<Value> {
-    Ok(value_of(&parse(&TextFile::read(path)?.text)?))
+    json::parse_value(&TextFile::read(path)?.text)
 }
 
 /// The longest rule that covers the folder counts.

@@ -49,8 +49,16 @@ impl Variables {
                 let Ok(pattern) = Regex::new(REFERENCE) else { return };
                 *text = pattern.replace_all(text, |found: &Captures<'_>| self.resolve(found)).into_owned();
             }
-            Value::Array(items) => items.iter_mut().for_each(|item| self.expand(item)),
-            Value::Object(members) => members.values_mut().for_each(|member| self.expand(member)),
+            Value::Array(items) => {
+                for item in items {
+                    self.expand(item);
+                }
+            }
+            Value::Object(members) => {
+                for member in members.values_mut() {
+                    self.expand(member);
+                }
+            }
             _ => {}
         }
     }

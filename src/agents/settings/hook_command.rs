@@ -1,7 +1,7 @@
 //! The shell command of our hooks.
 //!
-//! Gemini takes a hook that fails and writes to standard error for a denial, and sends that text to the
-//! model as its next prompt. The shell's "No such file" would do so after every answer, without end. So the
+//! When a hook fails and writes to standard error, an agent may send that text to the model as its next
+//! prompt. The shell's "No such file" would then follow every answer, without end. So the
 //! command discards all output and always exits 0, whatever has become of our program.
 
 use anyhow::Result;
