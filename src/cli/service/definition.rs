@@ -34,14 +34,11 @@ pub fn own_program(env: &Env) -> Result<String> {
         .context("cannot find this program's own path")?;
     let mut on_path =
         std::env::split_paths(env.get("PATH").unwrap_or_default()).map(|folder| folder.join(APP));
-    let linked =
+    let link =
         on_path.find(|link| link.is_absolute() && link.canonicalize().is_ok_and(|target| target == program));
-    linked
-        .unwrap_or(program)
-        .into_os_string()
-        .into_string()
-        .ok()
-        .context("this program's path is not UTF-8; move it")
+    let path = link.unwrap_or(program);
+    let path = path.to_str().context("this program's path is not UTF-8; move it")?;
+    Ok(path.to_owned())
 }
 
 impl Definition {
@@ -50,31 +47,14 @@ impl Definition {
         if config.file.exists() {
             command.push(format!("--config={}", config.file.display()));
         }
-        let mut variables = BTreeMap::new();
-        for (name, value) in config
-            .env
-            .0
-            .iter()
-            .filter(|(name, _)| CARRIED_OVER.iter().any(|start| name.to_uppercase().starts_with(start)))
-        {
-            let is_path = !value.is_empty() && (name.ends_with("_CERTIFICATE") || name.ends_with("_KEY"));
-            let value = if is_path {
-                paths::resolve(value, &Origin::Default, &config.env)?.display().to_string()
-            } else {
-                value.clone()
-            };
-            variables.insert(name.clone(), value);
-        }
-        // The manager's environment may not have them, and they say where the config and the data are.
-        for name in ["XDG_CONFIG_HOME", "XDG_STATE_HOME"] {
-            variables.extend(config.env.get(name).map(|folder| (name.to_owned(), folder.to_owned())));
-        }
-        for (spec, given) in SPECS.iter().filter_map(|spec| Some((spec, config.given.get(spec.name)?))) {
+        let mut variables = carried_over(&config.env)?;
+        for spec in SPECS {
+            let Some(given) = config.given.get(spec.name) else { continue };
             match &given.origin {
                 // An empty variable would count as unset.
                 Origin::Flag(flag) if given.text.is_empty() => command.push(format!("--{flag}=")),
                 Origin::Flag(_) | Origin::Variable(_) => {
-                    drop(variables.insert(spec.variable(), given.text.clone()))
+                    variables.insert(spec.variable(), given.text.clone());
                 }
                 Origin::Default | Origin::File { .. } => {}
             }
@@ -83,21 +63,19 @@ impl Definition {
     }
 
     pub fn unit(&self) -> String {
-        let quoted = |word: &str| {
-            let escaped =
-                word.replace('\\', r"\\").replace('"', "\\\"").replace('\n', r"\n").replace('\r', r"\r");
-            format!("\"{}\"", escaped.replace('%', "%%"))
-        };
+        let mut words = Vec::new();
         // systemd takes no quote or backslash in a program's path, and expands `$` in every word but that.
-        let is_odd = self.command.first().is_some_and(|program| program.contains(['"', '\'', '\\', '$']));
-        let words =
-            is_odd.then_some("/usr/bin/env").into_iter().chain(self.command.iter().map(String::as_str));
-        let command = words.map(|word| quoted(&word.replace('$', "$$"))).collect::<Vec<_>>().join(" ");
-        let variables: String = self
-            .variables
-            .iter()
-            .map(|(name, value)| format!("Environment={}\n", quoted(&format!("{name}={value}"))))
-            .collect();
+        if self.command.first().is_some_and(|program| program.contains(['"', '\'', '\\', '$'])) {
+            words.push(systemd_quoted("/usr/bin/env"));
+        }
+        for word in &self.command {
+            words.push(systemd_quoted(&word.replace('$', "$$")));
+        }
+        let command = words.join(" ");
+        let mut variables = String::new();
+        for (name, value) in &self.variables {
+            variables += &format!("Environment={}\n", systemd_quoted(&format!("{name}={value}")));
+        }
         format!(
             "[Unit]\nDescription=Gemini CLI OpenTelemetry interceptor\nStartLimitIntervalSec=0\n\n\
              [Service]\nExecStart={command}\n{variables}Restart=on-failure\nRestartSec=3\nUMask=0077\nNoNewPrivileges=true\n\n\
@@ -106,14 +84,16 @@ impl Definition {
     }
 
     pub fn plist(&self) -> String {
-        let text = |text: &str| text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
-        let command: String =
-            self.command.iter().map(|word| format!("    <string>{}</string>\n", text(word))).collect();
-        let variable = |(name, value): (&String, &String)| {
-            format!("    <key>{}</key><string>{}</string>\n", text(name), text(value))
-        };
-        let (variables, log) =
-            (self.variables.iter().map(variable).collect::<String>(), text(&self.log.to_string_lossy()));
+        let mut command = String::new();
+        for word in &self.command {
+            command += &format!("    <string>{}</string>\n", xml_escaped(word));
+        }
+        let mut variables = String::new();
+        for (name, value) in &self.variables {
+            variables +=
+                &format!("    <key>{}</key><string>{}</string>\n", xml_escaped(name), xml_escaped(value));
+        }
+        let log = xml_escaped(&self.log.to_string_lossy());
         format!(
             r#"<?xml version="1.0" encoding="UTF-8"?>
 <!DOCTYPE plist PUBLIC "-//Apple//DTD PLIST 1.0//EN" "http://www.apple.com/DTDs/PropertyList-1.0.dtd">
@@ -134,4 +114,42 @@ impl Definition {
 "#
         )
     }
+}
+
+/// The variables of this shell that the service needs, other than our settings.
+fn carried_over(env: &Env) -> Result<BTreeMap<String, String>> {
+    let mut variables = BTreeMap::new();
+    for (name, value) in &env.0 {
+        if !CARRIED_OVER.iter().any(|start| name.to_uppercase().starts_with(start)) {
+            continue;
+        }
+        let is_path = !value.is_empty() && (name.ends_with("_CERTIFICATE") || name.ends_with("_KEY"));
+        let value = if is_path {
+            paths::resolve(value, &Origin::Default, env)?.display().to_string()
+        } else {
+            value.clone()
+        };
+        variables.insert(name.clone(), value);
+    }
+    // The manager's environment may not have them, and they say where the config and the data are.
+    for name in ["XDG_CONFIG_HOME", "XDG_STATE_HOME"] {
+        if let Some(folder) = env.get(name) {
+            variables.insert(name.to_owned(), folder.to_owned());
+        }
+    }
+    Ok(variables)
+}
+
+fn systemd_quoted(word: &str) -> String {
+    let escaped = word
+        .replace('\\', r"\\")
+        .replace('"', "\\\"")
+        .replace('\n', r"\n")
+        .replace('\r', r"\r")
+        .replace('%', "%%");
+    format!("\"{escaped}\"")
+}
+
+fn xml_escaped(text: &str) -> String {
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
 }

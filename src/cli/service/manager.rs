@@ -2,8 +2,9 @@
 
 use std::path::PathBuf;
 use std::process::Command;
+use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, bail, ensure};
 
 use super::definition::{self, Definition};
 use crate::config::paths::{self, APP};
@@ -26,12 +27,14 @@ impl Manager {
             Self::Systemd => systemctl(&["show-environment"]),
             Self::Launchd => launchctl(&["print", &launchd_domain()]),
         };
-        answer.map(|_| Self::NATIVE).map_err(|error| {
-            anyhow!(
+        if let Err(error) = answer {
+            bail!(
                 "no systemd user manager or launchd answers here ({error:#}).\n\
-                 Run `{APP}` in a terminal instead, or start it from your shell's profile:\n\n    nohup {APP} >/dev/null 2>&1 &"
-            )
-        })
+                 Run `{APP}` in a terminal instead, or start it from your shell's profile:\n\n    \
+                 nohup {APP} >/dev/null 2>&1 &"
+            );
+        }
+        Ok(Self::NATIVE)
     }
 
     pub fn file(self, env: &Env) -> PathBuf {
@@ -62,7 +65,7 @@ impl Manager {
         }
     }
 
-    /// Starts it anew if it is running.
+    /// Restarts it if it is running.
     pub fn install(self, config: &Config) -> Result<()> {
         let file = self.file(&config.env);
         // It may hold a token.
@@ -70,9 +73,9 @@ impl Manager {
             .with_context(|| format!("cannot write {}", file.display()))?;
         match self {
             Self::Systemd => {
-                for words in [&["daemon-reload"][..], &["enable", APP], &["restart", APP]] {
-                    systemctl(words)?;
-                }
+                systemctl(&["daemon-reload"])?;
+                systemctl(&["enable", APP])?;
+                systemctl(&["restart", APP])?;
             }
             Self::Launchd => {
                 self.unload();
@@ -105,8 +108,11 @@ impl Manager {
         }
         launchctl(&["bootout", &launchd_service()]).ok();
         // bootout returns before the daemon has flushed, and bootstrap fails until it has.
-        for _ in (0..60).take_while(|_| launchctl(&["print", &launchd_service()]).is_ok()) {
-            std::thread::sleep(std::time::Duration::from_millis(100));
+        for _ in 0..60 {
+            if launchctl(&["print", &launchd_service()]).is_err() {
+                return;
+            }
+            std::thread::sleep(Duration::from_millis(100));
         }
     }
 }

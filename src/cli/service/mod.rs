@@ -1,3 +1,5 @@
+//! `service`: runs the daemon as a systemd or launchd user service.
+
 pub mod definition;
 pub mod manager;
 
@@ -9,13 +11,17 @@ use serde_json::json;
 
 use super::client::Client;
 use super::output::{json, say};
-use crate::cli::service::manager::Manager;
 use crate::config::Config;
+use manager::Manager;
 
 pub const EXAMPLES: &str = "\
 Examples:
   gemini-otel-interceptor service install --forward-base https://otel.example.com
   gemini-otel-interceptor service print launchd";
+
+/// A new service has ten seconds to answer.
+const START_POLLS: u32 = 100;
+const POLL_INTERVAL: Duration = Duration::from_millis(100);
 
 #[derive(clap::Subcommand)]
 pub enum Service {
@@ -46,20 +52,23 @@ impl Service {
 }
 
 pub fn is_up_to_date(config: &Config) -> bool {
-    let installed = std::fs::read_to_string(Manager::NATIVE.file(&config.env)).ok();
-    installed.is_some() && installed == Manager::NATIVE.text(config).ok() && Manager::NATIVE.is_running()
+    let manager = Manager::NATIVE;
+    let Ok(installed) = std::fs::read_to_string(manager.file(&config.env)) else { return false };
+    manager.text(config).is_ok_and(|wanted| wanted == installed) && manager.is_running()
 }
 
 pub async fn install(config: &Config) -> Result<()> {
     config.routes()?;
-    let (manager, client, url) = (Manager::find()?, Client::new(config)?, config.settings.local_url());
+    let manager = Manager::find()?;
+    let client = Client::new(config)?;
+    let url = config.settings.local_url();
     let is_taken = !manager.is_running() && !matches!(client.status().await, Ok(None));
     ensure!(
         !is_taken,
         "something listens at {url} already, and is not the service; stop it, and run this again"
     );
     manager.install(config)?;
-    for _ in 0..100 {
+    for _ in 0..START_POLLS {
         if let Ok(Some(_)) = client.status().await {
             say(format_args!(
                 "The service is running at {url}, from {}.",
@@ -67,7 +76,7 @@ pub async fn install(config: &Config) -> Result<()> {
             ));
             return Ok(());
         }
-        tokio::time::sleep(Duration::from_millis(100)).await;
+        tokio::time::sleep(POLL_INTERVAL).await;
     }
     bail!("the service is installed, but does not answer at {url}; see why with `{}`", manager.log_hint())
 }
@@ -82,8 +91,10 @@ pub fn uninstall(config: &Config) -> Result<()> {
 }
 
 fn status(config: &Config, as_json: bool) -> Result<ExitCode> {
-    let (manager, file) = (Manager::find(), Manager::NATIVE.file(&config.env));
-    let (installed, running) = (file.exists(), manager.as_ref().is_ok_and(|manager| manager.is_running()));
+    let manager = Manager::find();
+    let file = Manager::NATIVE.file(&config.env);
+    let installed = file.exists();
+    let running = manager.as_ref().is_ok_and(|manager| manager.is_running());
     if as_json {
         json(&json!({"manager": manager.ok(), "file": file, "installed": installed, "running": running}))?;
     } else if installed || running {
