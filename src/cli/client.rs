@@ -7,10 +7,13 @@ use anyhow::{Context, Result, anyhow, bail};
 use reqwest::{RequestBuilder, StatusCode};
 use serde::de::DeserializeOwned;
 
-use crate::config::{Config, Origin, Settings};
+use crate::config::{Config, Settings};
 use crate::export::{client_builder, describe};
 use crate::server::status::Status;
 use crate::server::status::socket_owner::{self, Uid};
+
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(120);
+const STATUS_TIMEOUT: Duration = Duration::from_secs(5);
 
 #[derive(Clone)]
 pub struct Client {
@@ -18,26 +21,23 @@ pub struct Client {
     url: String,
     token: Option<String>,
     /// The other user who listens at `url`, and who is given neither the token nor any data.
-    stranger: Option<Uid>,
+    untrusted_owner: Option<Uid>,
 }
 
 impl Client {
     pub fn new(config: &Config) -> Result<Self> {
-        let http =
-            client_builder().no_proxy().tls_certs_only([]).timeout(Duration::from_secs(120)).build()?;
-        let stranger = stranger(&config.settings);
-        let token = config.settings.auth_token.as_ref().filter(|_| stranger.is_none());
-        Ok(Self {
-            http,
-            url: config.settings.local_url(),
-            token: token.map(|token| token.0.clone()),
-            stranger,
-        })
+        let http = client_builder().no_proxy().tls_certs_only([]).timeout(REQUEST_TIMEOUT).build()?;
+        let untrusted_owner = untrusted_owner(&config.settings);
+        let token = match &config.settings.auth_token {
+            Some(token) if untrusted_owner.is_none() => Some(token.0.clone()),
+            _ => None,
+        };
+        Ok(Self { http, url: config.settings.local_url(), token, untrusted_owner })
     }
 
     /// Fails if the daemon is another user's.
     pub fn ensure_own(&self) -> Result<()> {
-        match self.stranger {
+        match self.untrusted_owner {
             Some(uid) => bail!(
                 "the daemon at {} belongs to another user (uid {uid}); choose a port of your own with --port",
                 self.url
@@ -54,37 +54,52 @@ impl Client {
 
     /// Only for showing: the folder and the settings in it may be another user's.
     pub async fn status_of_any_owner(&self) -> Result<Option<Status>> {
-        self.ask(self.http.get(format!("{}/status", self.url)).timeout(Duration::from_secs(5))).await
+        let request = self.http.get(format!("{}/status", self.url)).timeout(STATUS_TIMEOUT);
+        self.send(request).await
     }
 
     pub async fn post<T: DeserializeOwned>(&self, path: &str, body: Vec<u8>) -> Result<T> {
         self.ensure_own()?;
-        let answer = self.ask(self.http.post(format!("{}{path}", self.url)).body(body)).await?;
+        let request = self.http.post(format!("{}{path}", self.url)).body(body);
+        let answer = self.send(request).await?;
         answer.with_context(|| format!("the daemon at {} has stopped; run this again", self.url))
     }
 
-    async fn ask<T: DeserializeOwned>(&self, request: RequestBuilder) -> Result<Option<T>> {
-        let (url, request) = (&self.url, self.token.iter().fold(request, RequestBuilder::bearer_auth));
-        let failed = |error| anyhow!("the program at {url} does not answer: {}; restart it", describe(error));
+    /// `None` if nothing listens there.
+    async fn send<T: DeserializeOwned>(&self, mut request: RequestBuilder) -> Result<Option<T>> {
+        if let Some(token) = &self.token {
+            request = request.bearer_auth(token);
+        }
         let response = match request.send().await {
+            Ok(response) => response,
             Err(error) if error.is_connect() => return Ok(None),
-            other => other.map_err(failed)?,
+            Err(error) => return Err(self.no_answer(error)),
         };
-        let (status, body) = (response.status(), response.bytes().await.map_err(failed)?);
-        let refusal = || {
-            Some(
-                serde_json::from_slice::<serde_json::Value>(&body).ok()?.get("message")?.as_str()?.to_owned(),
-            )
-        };
-        match (status, serde_json::from_slice(&body)) {
-            (StatusCode::OK, Ok(answer)) => Ok(Some(answer)),
-            (StatusCode::UNAUTHORIZED, _) => {
-                bail!("the daemon at {url} wants its token; set auth_token to it")
-            }
-            _ if let Some(message) = refusal() => bail!("the daemon at {url} refused: {message}"),
-            _ => bail!("another program listens at {url}; stop it, or choose another port"),
+        let status = response.status();
+        let body = response.bytes().await.map_err(|error| self.no_answer(error))?;
+        if status == StatusCode::OK
+            && let Ok(answer) = serde_json::from_slice(&body)
+        {
+            return Ok(Some(answer));
+        }
+        let url = &self.url;
+        if status == StatusCode::UNAUTHORIZED {
+            bail!("the daemon at {url} needs a token; set auth_token to the one that it was started with");
+        }
+        match refusal_message(&body) {
+            Some(message) => bail!("the daemon at {url} refused: {message}"),
+            None => bail!("another program listens at {url}; stop it, or choose another port"),
         }
     }
+
+    fn no_answer(&self, error: reqwest::Error) -> anyhow::Error {
+        anyhow!("the program at {} does not answer: {}; restart it", self.url, describe(error))
+    }
+}
+
+fn refusal_message(body: &[u8]) -> Option<String> {
+    let refusal: serde_json::Value = serde_json::from_slice(body).ok()?;
+    refusal["message"].as_str().map(str::to_owned)
 }
 
 /// The user who listens at the daemon's address, if that is known to be someone else.
@@ -94,17 +109,11 @@ pub fn other_owner(settings: &Settings) -> Option<Uid> {
 }
 
 /// The same, unless the settings say that the daemon is shared.
-pub fn stranger(settings: &Settings) -> Option<Uid> {
+pub fn untrusted_owner(settings: &Settings) -> Option<Uid> {
     if settings.may_share_a_daemon() { None } else { other_owner(settings) }
 }
 
-/// The running daemon's folder, unless the user has named one.
-pub async fn history_folder(config: &Config) -> Result<PathBuf> {
-    let status = if *config.origin("data_dir") == Origin::Default {
-        Client::new(config)?.status().await.ok().flatten()
-    } else {
-        None
-    };
-    let running = status.and_then(|status| Some(PathBuf::from(status.settings.get("data_dir")?.as_str()?)));
-    Ok(running.filter(|folder| folder.exists()).unwrap_or_else(|| config.settings.data_dir.clone()))
+/// Where a daemon keeps its store.
+pub fn data_folder(status: &Status) -> Option<PathBuf> {
+    status.settings.get("data_dir")?.as_str().map(PathBuf::from)
 }

@@ -1,9 +1,14 @@
+//! `config`: prints the settings in force, or the defaults.
+
 use anyhow::Result;
+use clap::ArgMatches;
 use serde_json::json;
 
 use super::block_on;
 use super::client::Client;
+use super::flags::load_config;
 use super::output::{complain, json, say, table};
+use crate::config::routes::Route;
 use crate::config::{Config, default_file};
 use crate::server::status::{Difference, HOW_TO_APPLY_SETTINGS, socket_owner};
 
@@ -14,33 +19,42 @@ Examples:
 
 #[derive(clap::Subcommand)]
 pub enum Print {
-    /// The settings and where each came from, with secrets hidden, and where the running daemon differs
+    /// Print each setting and its source, with secrets hidden; warn if the running daemon has other values
     Show {
         /// Print JSON
         #[arg(long)]
         json: bool,
     },
-    /// An annotated config file with every default
+    /// Print a config file with every default, and a comment on each
     Default,
 }
 
 impl Print {
-    pub fn run(self, config: impl Fn() -> Result<Config>) -> Result<()> {
+    pub fn run(self, matches: &ArgMatches) -> Result<()> {
         match self {
             Self::Default => say(default_file().trim_end()),
-            Self::Show { json } => show(&config()?, json)?,
+            Self::Show { json } => show(&load_config(matches)?, json)?,
         }
         Ok(())
     }
 }
 
 fn show(config: &Config, as_json: bool) -> Result<()> {
-    config.stray_variables().for_each(|stray| complain(format_args!("warning: {stray}")));
-    let differences = block_on(daemon_differences(config)).unwrap_or_else(|error| {
-        complain(format_args!("warning: these settings may not be the running daemon's: {error:#}"));
-        Vec::new()
-    });
-    print_settings(config, &differences, as_json)?;
+    for stray in config.stray_variables() {
+        complain(format_args!("warning: {stray}"));
+    }
+    let differences = match block_on(daemon_differences(config)) {
+        Ok(differences) => differences,
+        Err(error) => {
+            complain(format_args!("warning: these settings may not be the running daemon's: {error:#}"));
+            Vec::new()
+        }
+    };
+    if as_json {
+        print_json(config, &differences)?;
+    } else {
+        print_tables(config)?;
+    }
     // Last, where a long table does not push it off the screen.
     for difference in &differences {
         complain(format_args!("warning: {difference}"));
@@ -60,38 +74,44 @@ async fn daemon_differences(config: &Config) -> Result<Vec<Difference>> {
     Ok(status.map(|status| status.differences_from(config)).unwrap_or_default())
 }
 
-fn print_settings(config: &Config, differences: &[Difference], as_json: bool) -> Result<()> {
-    let settings = config
-        .settings
-        .shown()
-        .into_iter()
-        .map(|(name, value)| (name, value, config.origin(name).to_string()));
-    if as_json {
-        let settings: serde_json::Value =
-            settings.map(|(name, value, origin)| (name, json!({"value": value, "origin": origin}))).collect();
-        let route = |route: &crate::config::routes::Route| json!({"destination": route.destination, "signal": route.signal, "endpoint": route.shown_url(), "protocol": route.protocol});
-        let routes: Vec<_> = config.routes()?.iter().map(route).collect();
-        return json(&json!({
-            "file": config.file,
-            "settings": settings,
-            "routes": routes,
-            "daemon_differences": differences,
-        }));
+fn print_json(config: &Config, differences: &[Difference]) -> Result<()> {
+    let mut settings = serde_json::Map::new();
+    for (name, value) in config.settings.shown() {
+        let origin = config.origin(name).to_string();
+        settings.insert(name.to_owned(), json!({"value": value, "origin": origin}));
     }
-    say(format_args!(
-        "Config file: {}{}\n",
-        config.file.display(),
-        if config.file.exists() { "" } else { " (not there)" }
-    ));
-    table(
-        ["SETTING", "FROM", "VALUE"],
-        settings.map(|(name, value, origin)| [name.to_owned(), origin, value.to_string()]),
-    );
+    let routes: Vec<_> = config.routes()?.iter().map(route_json).collect();
+    json(&json!({
+        "file": config.file,
+        "settings": settings,
+        "routes": routes,
+        "daemon_differences": differences,
+    }))
+}
+
+fn route_json(route: &Route) -> serde_json::Value {
+    json!({
+        "destination": route.destination,
+        "signal": route.signal,
+        "endpoint": route.shown_url(),
+        "protocol": route.protocol,
+    })
+}
+
+fn print_tables(config: &Config) -> Result<()> {
+    let remark = if config.file.exists() { "" } else { " (does not exist)" };
+    say(format_args!("Config file: {}{remark}\n", config.file.display()));
+    let mut rows = Vec::new();
+    for (name, value) in config.settings.shown() {
+        rows.push([name.to_owned(), config.origin(name).to_string(), value.to_string()]);
+    }
+    table(["SETTING", "FROM", "VALUE"], rows);
     say("");
-    let routes = config.routes()?.into_iter().map(|route| {
-        let protocol = json!(route.protocol).as_str().unwrap_or_default().to_owned();
-        [route.destination.clone(), route.signal.to_string(), protocol, route.shown_url()]
-    });
-    table(["DESTINATION", "SIGNAL", "PROTOCOL", "ENDPOINT"], routes);
+    table(["DESTINATION", "SIGNAL", "PROTOCOL", "ENDPOINT"], config.routes()?.iter().map(route_row));
     Ok(())
+}
+
+fn route_row(route: &Route) -> [String; 4] {
+    let protocol = json!(route.protocol).as_str().unwrap_or_default().to_owned();
+    [route.destination.clone(), route.signal.to_string(), protocol, route.shown_url()]
 }

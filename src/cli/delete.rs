@@ -2,14 +2,14 @@
 
 use std::collections::BTreeSet;
 use std::io::{IsTerminal, stdin};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 
-use super::client::{Client, history_folder};
-use super::history::Since;
+use super::client::{Client, data_folder};
 use super::output::{complain, json, say};
+use super::{history, since};
 use crate::config::Config;
 use crate::pipeline::{Now, Pipeline, Rules};
 use crate::server::receive::{ERASE_PATH, INVENTORY_PATH};
@@ -17,7 +17,7 @@ use crate::store::deletion::{Deleted, Deletion, Inventory};
 use crate::store::queries::{Filter, Reader};
 use crate::store::{self, Store};
 use crate::text::format::{self, plural};
-use crate::time;
+use crate::time::UnixTime;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -34,9 +34,9 @@ pub struct Delete {
     /// A session's id, the start of one, or `last`
     #[arg(group = "which", value_parser = clap::builder::NonEmptyStringValueParser::new())]
     id: Option<String>,
-    /// All sessions last active before a date such as 2026-12-01, or longer ago than 12h or 7d
-    #[arg(long, group = "which", value_name = "WHEN")]
-    before: Option<Since>,
+    /// All sessions last active before a date (2026-12-01), or more than this long ago (12h, 7d)
+    #[arg(long, group = "which", value_name = "WHEN", value_parser = since::parse)]
+    before: Option<UnixTime>,
     /// All sessions, and everything else that waits to be sent
     #[arg(long, group = "which")]
     all: bool,
@@ -50,35 +50,30 @@ pub struct Delete {
 
 impl Delete {
     pub async fn run(self, config: Config) -> Result<()> {
-        let folder = history_folder(&config).await?;
+        let folder = history::folder(&config).await?;
         ensure!(
             folder.exists(),
             "{} does not exist, so nothing is stored there; check data_dir",
             folder.display()
         );
         let rules = Arc::new(Rules::new(config)?);
-        // The store is let go while the question waits, so that a daemon can start.
-        let inventory = Holder::of(&folder, &rules).await?.inventory().await?;
+        // The store is closed again before the user is asked, so that a daemon can start.
+        let inventory = OpenStore::at(&folder, &rules).await?.inventory().await?;
         let ids = self.choose(&inventory, &folder)?;
         if !self.yes && (self.all || !ids.is_empty()) {
             self.confirm(&ids, &inventory, &folder)?;
         }
         let deletion = if self.all { Deletion::Everything } else { Deletion::Sessions(ids.clone()) };
-        let deleted = Holder::of(&folder, &rules).await?.delete(&deletion).await?;
+        let deleted = OpenStore::at(&folder, &rules).await?.delete(&deletion).await?;
         self.report(&ids, &deleted)
     }
 
     fn choose(&self, inventory: &Inventory, folder: &Path) -> Result<BTreeSet<String>> {
-        let id = match self.id.as_deref() {
-            Some("last") => last_session(inventory, folder)?,
-            Some(start) => session_starting_with(start, inventory)?,
-            None => {
-                let chosen =
-                    inventory.iter().filter(|(_, at)| self.before.is_none_or(|before| **at < before.0));
-                return Ok(chosen.map(|(id, _)| id.clone()).collect());
-            }
-        };
-        Ok(BTreeSet::from([id]))
+        match self.id.as_deref() {
+            Some("last") => Ok(BTreeSet::from([last_session(inventory, folder)?])),
+            Some(start) => Ok(BTreeSet::from([session_starting_with(start, inventory)?])),
+            None => Ok(sessions_before(self.before, inventory)),
+        }
     }
 
     fn confirm(&self, ids: &BTreeSet<String>, inventory: &Inventory, folder: &Path) -> Result<()> {
@@ -88,12 +83,10 @@ impl Delete {
             stdin().is_terminal(),
             "this would delete {what}, and there is no terminal to ask in; add --yes"
         );
-        for (id, at) in inventory.iter().filter(|(id, _)| ids.contains(*id)).take(MAX_LISTED) {
-            complain(format_args!(
-                "  {}  last active {}",
-                format::line(id, 64),
-                format::minute(time::timestamp(*at))
-            ));
+        let chosen = inventory.iter().filter(|(id, _)| ids.contains(*id));
+        for (id, last_active) in chosen.take(MAX_LISTED) {
+            let time = format::minute(UnixTime::from_nanos(*last_active).timestamp());
+            complain(format_args!("  {}  last active {time}", format::line(id, 64)));
         }
         if ids.len() > MAX_LISTED {
             complain(format_args!("  and {} more", ids.len() - MAX_LISTED));
@@ -101,7 +94,8 @@ impl Delete {
         complain(format_args!("Delete {what} from {}? This cannot be undone. [y/N]", folder.display()));
         let mut answer = String::new();
         stdin().read_line(&mut answer).context("cannot read the answer; add --yes")?;
-        ensure!(matches!(&*answer.trim().to_lowercase(), "y" | "yes"), "nothing was deleted");
+        let answer = answer.trim().to_lowercase();
+        ensure!(answer == "y" || answer == "yes", "nothing was deleted");
         Ok(())
     }
 
@@ -131,35 +125,45 @@ fn last_session(inventory: &Inventory, folder: &Path) -> Result<String> {
     {
         return Ok(session.id);
     }
-    let latest = inventory.iter().max_by_key(|(_, at)| **at);
-    Ok(latest.context("no session is stored")?.0.clone())
+    let latest = inventory.iter().max_by_key(|(_, last_active)| **last_active);
+    let (id, _) = latest.context("no session is stored")?;
+    Ok(id.clone())
 }
 
 fn session_starting_with(start: &str, inventory: &Inventory) -> Result<String> {
     if inventory.contains_key(start) {
         return Ok(start.to_owned());
     }
-    let mut found = inventory.keys().filter(|id| id.starts_with(start));
-    match (found.next(), found.next()) {
-        (Some(id), None) => Ok(id.clone()),
-        (Some(_), Some(_)) => bail!("more than one session starts with {start:?}; give more of its id"),
-        (None, _) => {
-            bail!("no stored session is {start:?}; list them with `gemini-otel-interceptor sessions`")
-        }
-    }
+    let matches = inventory.keys().filter(|id| id.starts_with(start));
+    history::only_match(matches, start).cloned()
 }
 
-/// Whoever has the store open.
-enum Holder {
+/// With no limit, all of them.
+fn sessions_before(limit: Option<UnixTime>, inventory: &Inventory) -> BTreeSet<String> {
+    let mut ids = BTreeSet::new();
+    for (id, last_active) in inventory {
+        if limit.is_none_or(|limit| UnixTime::from_nanos(*last_active) < limit) {
+            ids.insert(id.clone());
+        }
+    }
+    ids
+}
+
+/// The store, by way of the process that has it open.
+enum OpenStore {
     Daemon(Client),
     ThisProcess(Box<Pipeline>),
 }
 
-impl Holder {
-    async fn of(folder: &Path, rules: &Arc<Rules>) -> Result<Self> {
+impl OpenStore {
+    async fn at(folder: &Path, rules: &Arc<Rules>) -> Result<Self> {
         match Store::open(folder) {
             Err(store::Error::Locked(_)) => Ok(Self::Daemon(daemon_of(folder, &rules.config).await?)),
-            store => Ok(Self::ThisProcess(Box::new(Pipeline::new(rules.clone(), store?, Now::real())?))),
+            Err(error) => Err(error.into()),
+            Ok(store) => {
+                let pipeline = Pipeline::new(rules.clone(), store, Now::real())?;
+                Ok(Self::ThisProcess(Box::new(pipeline)))
+            }
         }
     }
 
@@ -182,10 +186,9 @@ impl Holder {
 async fn daemon_of(folder: &Path, config: &Config) -> Result<Client> {
     let client = Client::new(config)?;
     let status = client.status().await?;
-    let its_folder =
-        status.and_then(|status| Some(PathBuf::from(status.settings.get("data_dir")?.as_str()?)));
+    let daemons_folder = status.as_ref().and_then(data_folder).and_then(|path| path.canonicalize().ok());
     ensure!(
-        its_folder.and_then(|path| path.canonicalize().ok()) == Some(folder.canonicalize()?),
+        daemons_folder == Some(folder.canonicalize()?),
         "{} is in use, but not by a daemon at {}; give that daemon's --port, or stop it",
         folder.display(),
         config.settings.local_url()

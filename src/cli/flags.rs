@@ -1,7 +1,6 @@
 //! A flag for each setting, before or after any subcommand.
 
 use std::collections::BTreeMap;
-use std::iter;
 use std::path::PathBuf;
 
 use clap::{Arg, ArgAction, ArgMatches, Command, ValueHint, value_parser};
@@ -20,11 +19,14 @@ fn add_to(command: Command, hidden: bool) -> Command {
         .long(FILE)
         .value_name("FILE")
         .value_parser(value_parser!(PathBuf))
-        .value_hint(ValueHint::FilePath);
-    let file = file.help(format!("The config file [variable: {CONFIG_VARIABLE}]"));
-    let flags =
-        iter::once(file).chain(SPECS.iter().map(flag)).map(|flag| flag.help_heading("Settings").hide(hidden));
-    command.args(flags).args_override_self(true).mut_subcommands(|inner| add_to(inner, true))
+        .value_hint(ValueHint::FilePath)
+        .help(format!("The config file [variable: {CONFIG_VARIABLE}]"));
+    let mut flags = vec![file];
+    flags.extend(SPECS.iter().map(flag));
+    command
+        .args(flags.into_iter().map(|flag| flag.help_heading("Settings").hide(hidden)))
+        .args_override_self(true)
+        .mut_subcommands(|subcommand| add_to(subcommand, true))
 }
 
 fn flag(spec: &Spec) -> Arg {
@@ -33,24 +35,31 @@ fn flag(spec: &Spec) -> Arg {
         help += &format!(" [default: {}]", spec.default);
     }
     let flag = Arg::new(spec.name).long(spec.flag()).value_name("VALUE").help(help);
-    match spec {
-        _ if spec.is_switch() => {
-            flag.value_name("BOOL").num_args(0..=1).require_equals(true).default_missing_value("true")
-        }
-        _ if spec.is_list() => flag.action(ArgAction::Append),
-        _ => flag,
+    if spec.is_switch() {
+        flag.value_name("BOOL").num_args(0..=1).require_equals(true).default_missing_value("true")
+    } else if spec.is_list() {
+        flag.action(ArgAction::Append)
+    } else {
+        flag
     }
 }
 
-pub fn config(matches: &ArgMatches) -> anyhow::Result<Config> {
-    let (mut flags, mut file) = (BTreeMap::new(), None);
-    for level in iter::successors(Some(matches), |level| level.subcommand().map(|(_, inner)| inner)) {
-        file = level.get_one::<PathBuf>(FILE).cloned().or(file);
-        for spec in SPECS {
-            let values =
-                level.get_many::<String>(spec.name).map(|values| values.cloned().collect::<Vec<_>>());
-            flags.extend(values.map(|values| (spec.name, values.join("\n"))));
+/// A flag after a subcommand overrides the same flag before it.
+pub fn load_config(matches: &ArgMatches) -> anyhow::Result<Config> {
+    let mut flags = BTreeMap::new();
+    let mut file = None;
+    let mut next = Some(matches);
+    while let Some(command) = next {
+        if let Some(path) = command.get_one::<PathBuf>(FILE) {
+            file = Some(path.clone());
         }
+        for spec in SPECS {
+            if let Some(values) = command.get_many::<String>(spec.name) {
+                let values: Vec<_> = values.cloned().collect();
+                flags.insert(spec.name, values.join("\n"));
+            }
+        }
+        next = command.subcommand().map(|(_, subcommand)| subcommand);
     }
     Config::load(&flags, file, Env::of_process())
 }

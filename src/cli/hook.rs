@@ -1,4 +1,4 @@
-//! What Gemini's hooks run. Whatever happens, it prints `{}` and exits 0 at once.
+//! `hook`: what an agent's hooks run. Whatever happens, it prints `{}` and exits 0 at once.
 
 use std::io::{self, Read, Write};
 use std::net::TcpStream;
@@ -11,17 +11,19 @@ use clap::ArgMatches;
 use super::{client, flags, output};
 use crate::otlp::MAX_REQUEST_BYTES;
 
-const PATIENCE: Duration = Duration::from_millis(500);
+pub const EXAMPLE: &str = r#"Example:
+  echo '{"hook_event_name":"AfterAgent","session_id":"ID"}' | gemini-otel-interceptor hook"#;
+const TIME_LIMIT: Duration = Duration::from_millis(500);
 
 pub fn run(matches: ArgMatches) -> ExitCode {
     let (done, finished) = mpsc::channel();
     // Any step can hang, reading the input included. The thread ends with the process.
     std::thread::Builder::new().spawn(move || done.send(notify(&matches).is_ok())).ok();
-    finished.recv_timeout(PATIENCE).ok();
-    pass()
+    finished.recv_timeout(TIME_LIMIT).ok();
+    succeed()
 }
 
-pub fn pass() -> ExitCode {
+pub fn succeed() -> ExitCode {
     output::say("{}");
     ExitCode::SUCCESS
 }
@@ -29,17 +31,21 @@ pub fn pass() -> ExitCode {
 fn notify(matches: &ArgMatches) -> anyhow::Result<()> {
     let mut input = Vec::new();
     io::stdin().take(MAX_REQUEST_BYTES as u64).read_to_end(&mut input)?;
-    let settings = flags::config(matches)?.settings;
+    let settings = flags::load_config(matches)?.settings;
     // The input holds the prompt or the answer.
-    anyhow::ensure!(client::stranger(&settings).is_none(), "the daemon is another user's");
+    anyhow::ensure!(client::untrusted_owner(&settings).is_none(), "the daemon is another user's");
     let address = settings.local_address();
     let length = input.len();
-    let token =
-        settings.auth_token.map(|token| format!("authorization: Bearer {}\r\n", token.0)).unwrap_or_default();
+    let authorization = match settings.auth_token {
+        Some(token) => format!("authorization: Bearer {}\r\n", token.0),
+        None => String::new(),
+    };
     let head = format!(
-        "POST /notify HTTP/1.1\r\nhost: {address}\r\n{token}content-length: {length}\r\nconnection: close\r\n\r\n"
+        "POST /notify HTTP/1.1\r\nhost: {address}\r\n{authorization}content-length: {length}\r\nconnection: close\r\n\r\n"
     );
     let mut daemon = TcpStream::connect(address)?;
     daemon.write_all(&[head.into_bytes(), input].concat())?;
-    Ok(daemon.read_exact(&mut [0])?)
+    // The first byte of the answer says that the daemon has handled the request.
+    daemon.read_exact(&mut [0])?;
+    Ok(())
 }

@@ -1,3 +1,5 @@
+//! `import`: turns recorded telemetry into traces.
+
 use std::fs::File;
 use std::io::{BufRead, BufReader, Cursor};
 use std::num::NonZeroU64;
@@ -7,11 +9,11 @@ use anyhow::{Context, Result, ensure};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::delivery::Delivery;
-use super::history;
 use super::output::{complain, json, say};
+use super::show;
 use crate::config::Config;
 use crate::import::{Item, Recording, example};
-use crate::otlp::{Unwanted, batch};
+use crate::otlp::batch;
 use crate::pipeline::Rules;
 use crate::text::format::plural;
 
@@ -32,7 +34,7 @@ pub struct Import {
     /// Import the built-in recorded session, as if it had just ended
     #[arg(long)]
     example: bool,
-    /// Draw the trees in the terminal, and send and keep nothing
+    /// Draw the trees in the terminal, without sending or storing anything
     #[arg(long)]
     print: bool,
     /// Print JSON
@@ -40,30 +42,36 @@ pub struct Import {
     json: bool,
 }
 
+enum Input {
+    File(PathBuf),
+    Stdin,
+    Example,
+}
+
 impl Import {
     pub async fn run(self, mut config: Config) -> Result<()> {
         if self.print {
-            let settings = &mut config.settings;
-            (settings.forward_base.0, settings.history_days, settings.history_max_mb) =
-                (None, 1, NonZeroU64::MAX);
+            // The trees are read back from a temporary store, which must keep them all.
+            config.settings.forward_base.0 = None;
+            config.settings.history_days = 1;
+            config.settings.history_max_mb = NonZeroU64::MAX;
         }
-        let (rules, progress) = (Rules::new(config)?, progress_bar());
-        let mut sources = self.sources(&progress)?;
+        let rules = Rules::new(config)?;
+        let inputs = self.inputs();
+        let progress = progress_bar(total_size(&inputs)?);
         let delivery = if self.print { Delivery::temporary(rules)? } else { Delivery::open(rules).await? };
-        let forwards_native =
-            delivery.before.settings.get("forward_native_traces").is_some_and(|on| *on == true);
-        let (mut records, mut failure) = (0, None);
-        while let Some((name, open)) = sources.pop().filter(|_| failure.is_none()) {
-            match import(&name, open, Rules::unwanted_spans(forwards_native), &delivery, &progress).await {
-                Ok(count) => records += count,
-                Err(error) => failure = Some(error.context(name)),
-            }
-        }
+
+        let imported = import_all(&inputs, &delivery, &progress).await;
         progress.finish_and_clear();
+        // Even after a failure, no session is left open.
         let ended = delivery.end_import().await;
-        failure.map_or(ended, Err)?;
-        if let Some(folder) = delivery.temporary_folder().filter(|_| self.print) {
-            return history::print_all(folder, self.json);
+        let records = imported?;
+        ended?;
+
+        if self.print
+            && let Some(folder) = delivery.temporary_folder()
+        {
+            return show::print_all(folder, self.json);
         }
         let outcome = delivery.finish().await?;
         if self.json {
@@ -73,45 +81,64 @@ impl Import {
         Ok(())
     }
 
-    /// The last first. A missing file is found before anything is sent.
-    fn sources(&self, progress: &ProgressBar) -> Result<Vec<(String, Open)>> {
-        let mut sources: Vec<(String, Open)> = Vec::new();
-        for path in self.files.iter().rev().cloned() {
-            let (name, reader) = (path.display().to_string(), progress.clone());
-            if name == "-" {
-                sources.push((
-                    "standard input".to_owned(),
-                    Box::new(move || Ok(Box::new(reader.wrap_read(std::io::stdin().lock())))),
-                ));
-            } else {
-                progress.inc_length(path.metadata().with_context(|| format!("cannot read {name}"))?.len());
-                sources.push((
-                    name,
-                    Box::new(move || Ok(Box::new(reader.wrap_read(BufReader::new(File::open(path)?))))),
-                ));
-            }
-        }
+    fn inputs(&self) -> Vec<Input> {
+        let mut inputs = Vec::new();
         if self.example {
-            sources.push((
-                "the example".to_owned(),
-                Box::new(|| Ok(Box::new(Cursor::new(example::just_now()?)))),
-            ));
+            inputs.push(Input::Example);
         }
-        Ok(sources)
+        for path in &self.files {
+            inputs.push(if path.as_os_str() == "-" { Input::Stdin } else { Input::File(path.clone()) });
+        }
+        inputs
     }
 }
 
-type Open = Box<dyn FnOnce() -> Result<Box<dyn BufRead>>>;
+impl Input {
+    fn name(&self) -> String {
+        match self {
+            Self::File(path) => path.display().to_string(),
+            Self::Stdin => "standard input".to_owned(),
+            Self::Example => "the example".to_owned(),
+        }
+    }
+
+    fn open(&self, progress: &ProgressBar) -> Result<Box<dyn BufRead>> {
+        Ok(match self {
+            Self::File(path) => Box::new(progress.wrap_read(BufReader::new(File::open(path)?))),
+            Self::Stdin => Box::new(progress.wrap_read(std::io::stdin().lock())),
+            Self::Example => Box::new(Cursor::new(example::just_now()?)),
+        })
+    }
+}
+
+/// Also finds a missing file before anything is sent.
+fn total_size(inputs: &[Input]) -> Result<u64> {
+    let mut bytes: u64 = 0;
+    for input in inputs {
+        if let Input::File(path) = input {
+            let metadata = path.metadata().with_context(|| format!("cannot read {}", path.display()))?;
+            bytes = bytes.saturating_add(metadata.len());
+        }
+    }
+    Ok(bytes)
+}
 
 /// Returns the number of records.
-async fn import(
-    name: &str,
-    open: Open,
-    unwanted: Unwanted,
-    delivery: &Delivery,
-    progress: &ProgressBar,
-) -> Result<u64> {
-    let (mut recording, mut records, mut skipped) = (Recording::open(open()?, unwanted)?, 0, 0);
+async fn import_all(inputs: &[Input], delivery: &Delivery, progress: &ProgressBar) -> Result<u64> {
+    let mut records = 0;
+    for input in inputs {
+        records += import_one(input, delivery, progress).await.with_context(|| input.name())?;
+    }
+    Ok(records)
+}
+
+async fn import_one(input: &Input, delivery: &Delivery, progress: &ProgressBar) -> Result<u64> {
+    let name = input.name();
+    let settings = &delivery.initial_status.settings;
+    let forwards_native = settings.get("forward_native_traces").is_some_and(|value| *value == true);
+    let mut recording = Recording::open(input.open(progress)?, Rules::unwanted_spans(forwards_native))?;
+    let mut records = 0;
+    let mut skipped = 0;
     while let Some(item) = recording.next()? {
         match item {
             Item::Request(request) => {
@@ -136,7 +163,7 @@ async fn import(
 }
 
 /// It is drawn only on a terminal.
-fn progress_bar() -> ProgressBar {
+fn progress_bar(total_bytes: u64) -> ProgressBar {
     let style = ProgressStyle::with_template("{wide_bar} {bytes}/{total_bytes}, {eta} left");
-    ProgressBar::new(0).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
+    ProgressBar::new(total_bytes).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
 }

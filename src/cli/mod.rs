@@ -13,8 +13,12 @@ mod output;
 mod resend;
 mod serve;
 mod service;
+mod sessions;
 mod setup;
+mod show;
+mod since;
 mod status;
+mod usage;
 
 use std::process::ExitCode;
 
@@ -22,18 +26,19 @@ use anyhow::Result;
 use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::config::paths::APP;
+use flags::load_config;
 
 const EXAMPLES: &str = "\
 Examples:
-  gemini-otel-interceptor                     Serve on 127.0.0.1:4322
+  gemini-otel-interceptor                     Run the daemon on 127.0.0.1:4322
   gemini-otel-interceptor setup               Connect Gemini CLI and start the service
   gemini-otel-interceptor import --example    See a trace without an API key
   gemini-otel-interceptor --forward-base http://127.0.0.1:6006 --trace-per turn
 
-Every command takes the settings. Each is also a key of the config file, and a variable:
---forward-base is forward_base and GEMINI_OTEL_INTERCEPTOR_FORWARD_BASE.";
+Every command takes the settings above. You can also give them in the config file or the environment:
+--forward-base is forward_base in the file, and GEMINI_OTEL_INTERCEPTOR_FORWARD_BASE as a variable.";
 
-/// Turns Gemini CLI's OpenTelemetry logs into Session → Turn → LLM/Tool traces. With no command it serves.
+/// Turns Gemini CLI's OpenTelemetry logs into Session → Turn → LLM/Tool traces. With no command, it runs the daemon.
 #[derive(Parser)]
 #[command(version, after_help = EXAMPLES, max_term_width = 110)]
 struct Cli {
@@ -45,10 +50,10 @@ struct Cli {
 enum Command {
     Setup(setup::Setup),
     Doctor(doctor::Doctor),
-    Status(status::Show),
-    Sessions(history::Sessions),
-    Show(history::Show),
-    Usage(history::Usage),
+    Status(status::ShowStatus),
+    Sessions(sessions::Sessions),
+    Show(show::Show),
+    Usage(usage::Usage),
     Import(import::Import),
     Resend(resend::Resend),
     Delete(delete::Delete),
@@ -59,9 +64,7 @@ enum Command {
     #[command(subcommand, after_help = config::EXAMPLES)]
     Config(config::Print),
     /// Pass a Gemini hook's input from standard input to the daemon
-    #[command(
-        after_help = "Example:\n  echo '{\"hook_event_name\":\"AfterAgent\",\"session_id\":\"ID\"}' | gemini-otel-interceptor hook"
-    )]
+    #[command(after_help = hook::EXAMPLE)]
     Hook,
     /// Print a completion script for a shell
     #[command(after_help = "Example:\n  source <(gemini-otel-interceptor completions bash)")]
@@ -73,17 +76,22 @@ enum Command {
 pub fn run() -> ExitCode {
     let matches = match flags::add(Cli::command()).try_get_matches() {
         Ok(matches) => matches,
-        // To Gemini, the exit code of a usage error means that the hook forbids going on.
-        Err(error) if error.use_stderr() && std::env::args_os().nth(1).is_some_and(|word| word == "hook") => {
-            return hook::pass();
-        }
+        // An agent takes the exit code of a usage error to mean that the hook forbids going on.
+        Err(error) if error.use_stderr() && is_run_as_hook() => return hook::succeed(),
         Err(error) if error.use_stderr() => error.exit(),
         Err(help) => return print_help(&help),
     };
-    dispatch(&matches).unwrap_or_else(|error| {
-        output::complain(format_args!("error: {error:#}"));
-        ExitCode::FAILURE
-    })
+    match dispatch(&matches) {
+        Ok(exit_code) => exit_code,
+        Err(error) => {
+            output::complain(format_args!("error: {error:#}"));
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn is_run_as_hook() -> bool {
+    std::env::args_os().nth(1).is_some_and(|word| word == "hook")
 }
 
 /// clap's own `exit` does not tell of a failed write.
@@ -95,33 +103,34 @@ fn print_help(help: &clap::Error) -> ExitCode {
 }
 
 fn dispatch(matches: &ArgMatches) -> Result<ExitCode> {
-    let config = || flags::config(matches);
     let mut exit_code = ExitCode::SUCCESS;
     match Cli::from_arg_matches(matches)?.command {
         None => {
             crate::server::allocator::tune();
-            block_on(serve::run(config()?))?
+            block_on(serve::run(load_config(matches)?))?
         }
         Some(Command::Hook) => return Ok(hook::run(matches.clone())),
-        Some(Command::Doctor(doctor)) => exit_code = block_on(doctor.run(config()))?,
-        Some(Command::Setup(setup)) => block_on(setup.run(config()?))?,
-        Some(Command::Status(show)) => block_on(show.run(config()?))?,
-        Some(Command::Sessions(sessions)) => sessions.run(&block_on(client::history_folder(&config()?))?)?,
-        Some(Command::Show(show)) => show.run(&block_on(client::history_folder(&config()?))?)?,
-        Some(Command::Usage(usage)) => usage.run(&block_on(client::history_folder(&config()?))?)?,
-        Some(Command::Import(import)) => block_on(import.run(config()?))?,
-        Some(Command::Resend(resend)) => block_on(resend.run(config()?))?,
-        Some(Command::Delete(delete)) => block_on(delete.run(config()?))?,
-        Some(Command::Service(service)) => exit_code = block_on(service.run(config()?))?,
-        Some(Command::Config(print)) => print.run(config)?,
-        Some(Command::Completions { shell }) => {
-            let mut script = Vec::new();
-            clap_complete::generate(shell, &mut flags::add(Cli::command()), APP, &mut script);
-            output::say(String::from_utf8_lossy(&script));
-        }
+        Some(Command::Doctor(doctor)) => exit_code = block_on(doctor.run(load_config(matches)))?,
+        Some(Command::Setup(setup)) => block_on(setup.run(load_config(matches)?))?,
+        Some(Command::Status(status)) => block_on(status.run(load_config(matches)?))?,
+        Some(Command::Sessions(sessions)) => block_on(sessions.run(load_config(matches)?))?,
+        Some(Command::Show(show)) => block_on(show.run(load_config(matches)?))?,
+        Some(Command::Usage(usage)) => block_on(usage.run(load_config(matches)?))?,
+        Some(Command::Import(import)) => block_on(import.run(load_config(matches)?))?,
+        Some(Command::Resend(resend)) => block_on(resend.run(load_config(matches)?))?,
+        Some(Command::Delete(delete)) => block_on(delete.run(load_config(matches)?))?,
+        Some(Command::Service(service)) => exit_code = block_on(service.run(load_config(matches)?))?,
+        Some(Command::Config(print)) => print.run(matches)?,
+        Some(Command::Completions { shell }) => print_completions(shell),
     }
     output::ensure_written()?;
     Ok(exit_code)
+}
+
+fn print_completions(shell: clap_complete::Shell) {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut flags::add(Cli::command()), APP, &mut script);
+    output::say(String::from_utf8_lossy(&script));
 }
 
 /// One thread is enough for a workstation's telemetry, and each more costs memory and wake-ups.

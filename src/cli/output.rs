@@ -24,7 +24,9 @@ pub fn say(text: impl Display) {
 /// Fails if any output was lost, so that a script does not take a cut-off file for a whole one.
 pub fn ensure_written() -> anyhow::Result<()> {
     match WRITE_FAILURE.get() {
-        Some(cause) => anyhow::bail!("cannot write to standard output: {cause}; check where it leads"),
+        Some(cause) => {
+            anyhow::bail!("cannot write to standard output: {cause}; check the file or pipe that it goes to")
+        }
         None => Ok(()),
     }
 }
@@ -38,23 +40,28 @@ pub fn json(report: &impl Serialize) -> anyhow::Result<()> {
     Ok(())
 }
 
-/// A heading that starts with `>` is of a column that is aligned right.
+/// A column whose heading starts with `>` is aligned right. Rows with no text are left out.
 pub fn table<const N: usize>(headings: [&str; N], rows: impl IntoIterator<Item = [String; N]>) {
-    let rows: Vec<_> = [headings.map(|heading| heading.trim_start_matches('>').to_owned())]
-        .into_iter()
-        .chain(rows)
-        .collect();
-    let widths: [usize; N] =
-        std::array::from_fn(|column| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0));
-    for row in rows.iter().filter(|row| row.iter().any(|cell| !cell.is_empty())) {
-        let cell = |column: usize| {
-            let (text, width) = (&row[column], widths[column]);
+    let mut all_rows = vec![headings.map(|heading| heading.trim_start_matches('>').to_owned())];
+    all_rows.extend(rows);
+    all_rows.retain(|row| row.iter().any(|cell| !cell.is_empty()));
+
+    let mut widths = [0; N];
+    for row in &all_rows {
+        for (column, cell) in row.iter().enumerate() {
+            widths[column] = widths[column].max(cell.chars().count());
+        }
+    }
+    for row in &all_rows {
+        let mut line = String::new();
+        for (column, cell) in row.iter().enumerate() {
+            let width = widths[column];
             if headings[column].starts_with('>') {
-                format!("{text:>width$}")
+                line += &format!("{cell:>width$}  ");
             } else {
-                format!("{text:width$}")
+                line += &format!("{cell:width$}  ");
             }
-        };
-        say((0..N).map(cell).collect::<Vec<_>>().join("  ").trim_end());
+        }
+        say(line.trim_end());
     }
 }

@@ -1,31 +1,36 @@
+//! `resend`: sends stored traces again.
+
+use std::path::Path;
+
 use anyhow::{Result, ensure};
 
-use super::client::history_folder;
 use super::delivery::Delivery;
-use super::history::{self, Since};
 use super::output::{json, say};
+use super::{history, since};
 use crate::config::Config;
 use crate::otlp::{Request, Signal, batch};
 use crate::pipeline::Rules;
-use crate::store::queries::Filter;
+use crate::server::status::Status;
+use crate::store::queries::{Filter, Summary};
 use crate::text::format::plural;
+use crate::time::UnixTime;
 
 const EXAMPLES: &str = "\
 Examples:
   gemini-otel-interceptor resend last
   gemini-otel-interceptor resend --since 7d --to phoenix";
 
-/// Send stored traces again, to a destination that was added or mended later
+/// Send stored traces again, to a destination that was added or repaired later
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Resend {
     /// A session's id, the start of one, or `last`
     #[arg(required_unless_present = "since", conflicts_with = "since")]
     id: Option<String>,
-    /// All sessions since a date such as 2026-12-01, or within a time such as 12h or 7d
-    #[arg(long)]
-    since: Option<Since>,
-    /// Only to the destination with this name; that of forward_base is `default`
+    /// All sessions since a date (2026-12-01), or of the last hours or days (12h, 7d)
+    #[arg(long, value_parser = since::parse)]
+    since: Option<UnixTime>,
+    /// Only to the destination with this name; forward_base is named `default`
     #[arg(long, value_name = "NAME")]
     to: Option<String>,
     /// Print JSON
@@ -35,31 +40,13 @@ pub struct Resend {
 
 impl Resend {
     pub async fn run(self, config: Config) -> Result<()> {
-        let folder = history_folder(&config).await?;
-        let sessions = match (&self.id, history::open(&folder)?) {
-            (Some(id), reader) => vec![history::find(&reader, id)?],
-            (None, reader) => reader.sessions(
-                &Filter { since: self.since.map(|since| since.0), ..Filter::default() },
-                u32::MAX,
-                0,
-            )?,
-        };
+        let folder = history::folder(&config).await?;
+        let sessions = self.choose(&folder)?;
         let delivery = Delivery::open(Rules::new(config)?).await?;
-        let takers =
-            delivery.before.lanes().filter(|lane| lane.signal == Signal::Traces && lane.endpoint.is_some());
-        let names: Vec<_> = takers.map(|lane| &*lane.name).collect();
-        ensure!(!names.is_empty(), "no destination takes traces; set forward_base");
-        ensure!(
-            self.to.as_deref().is_none_or(|to| names.contains(&to)),
-            "--to must be one of: {}",
-            names.join(", ")
-        );
+        self.check_destination(&delivery.initial_status)?;
         let mut spans = 0;
         for session in sessions.iter().rev() {
-            // A reader that stayed open would keep the store's log from being reused.
-            let mut chunks = Vec::new();
-            history::open(&folder)?.chunks(session, |chunk| chunks.push(chunk.to_vec()))?;
-            for body in chunks {
+            for body in read_chunks(&folder, session)? {
                 spans += batch::count(&body);
                 delivery.relay(Request { signal: Signal::Traces, body }, self.to.as_deref()).await?;
             }
@@ -71,10 +58,38 @@ impl Resend {
             );
         }
         say(format_args!(
-            "Found {} of {}. {outcome}",
+            "Found {} in {}. {outcome}",
             plural(spans, "span"),
             plural(sessions.len() as u64, "session")
         ));
         Ok(())
     }
+
+    /// The newest first.
+    fn choose(&self, folder: &Path) -> Result<Vec<Summary>> {
+        let reader = history::open(folder)?;
+        if let Some(id) = &self.id {
+            return Ok(vec![history::find(&reader, id)?]);
+        }
+        let filter = Filter { since: self.since.map(UnixTime::nanos), ..Filter::default() };
+        Ok(reader.sessions(&filter, u32::MAX, 0)?)
+    }
+
+    fn check_destination(&self, status: &Status) -> Result<()> {
+        let trace_lanes =
+            status.lanes().filter(|lane| lane.signal == Signal::Traces && lane.endpoint.is_some());
+        let names: Vec<_> = trace_lanes.map(|lane| lane.name.as_str()).collect();
+        ensure!(!names.is_empty(), "no destination takes traces; set forward_base");
+        if let Some(name) = self.to.as_deref() {
+            ensure!(names.contains(&name), "--to must be one of: {}", names.join(", "));
+        }
+        Ok(())
+    }
+}
+
+/// Opens a reader of its own, because one that stayed open would keep the store's log from being reused.
+fn read_chunks(folder: &Path, session: &Summary) -> Result<Vec<Vec<u8>>> {
+    let mut chunks = Vec::new();
+    history::open(folder)?.chunks(session, |chunk| chunks.push(chunk.to_vec()))?;
+    Ok(chunks)
 }

@@ -54,7 +54,7 @@ impl EditedFile {
     pub fn ensure_writable(&self) -> Result<()> {
         ensure!(
             self.is_writable(),
-            "it is read-only; make it writable, or see the change with --dry-run and make it at the file's source"
+            "it is read-only; make it writable, or see the change with --dry-run and make it in whatever generates the file"
         );
         Ok(())
     }

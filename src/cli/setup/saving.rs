@@ -32,8 +32,9 @@ impl Saving {
         let revision = config.revise(file.text()).with_context(|| format!("cannot edit {path}"))?;
 
         if !revision.changed.is_empty() && !file.is_writable() {
-            let problem = format!("{path} is read-only, so it cannot take {}", revision.changed.join(", "));
-            let fix = "make it writable, or make the change at the file's source";
+            let problem =
+                format!("{path} is read-only, so {} cannot be saved there", revision.changed.join(", "));
+            let fix = "make it writable, or make the change in whatever generates the file";
             let loses_flag = !installs_service && revision.changed.iter().any(|name| flags.contains(name));
             ensure!(!loses_flag, "{problem}; {fix}");
             warn(&problem, fix);
@@ -76,7 +77,8 @@ impl Saving {
     fn may_add_secret(&self, config: &Config) -> bool {
         self.changed.iter().any(|name| {
             let text = config.given.get(name).map_or("", |given| &given.text);
-            SECRET_SETTINGS.contains(name) || text.contains("://") && text.contains(['@', '?'])
+            let is_url_with_secret = text.contains("://") && text.contains(['@', '?']);
+            SECRET_SETTINGS.contains(name) || is_url_with_secret
         })
     }
 }
