@@ -1,7 +1,5 @@
 //! The TOML file.
 
-mod save;
-
 use std::collections::BTreeMap;
 use std::path::Path;
 
@@ -10,9 +8,11 @@ use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde::Deserialize;
 use toml::{Spanned, Value};
 
-use super::routes::Destination;
+use super::destination::Destination;
+use super::origin::{Given, Origin};
+use super::settings::SPECS;
+use super::suggestion::suggestion;
 use super::value::Shape;
-use super::{Given, Origin, SPECS, suggestion};
 use crate::cost::Price;
 use crate::text::file::TextFile;
 
@@ -26,80 +26,85 @@ struct Tables {
 }
 
 pub(super) fn read(path: &Path) -> Result<BTreeMap<&'static str, Given>> {
-    let text =
-        TextFile::read(path).with_context(|| format!("cannot read the config file {}", path.display()))?.text;
-    parse(&text, path)
+    let file =
+        TextFile::read(path).with_context(|| format!("cannot read the config file {}", path.display()))?;
+    parse(&file.text, path)
 }
 
-fn parse(text: &str, path: &Path) -> Result<BTreeMap<&'static str, Given>> {
-    let origin = |offset: usize| {
-        let line = 1 + text.bytes().take(offset).filter(|byte| *byte == b'\n').count();
-        Origin::File { path: path.to_owned(), line }
-    };
-    // Not the error's own text, which quotes the line and any secret on it.
-    let located = |error: toml::de::Error| {
-        anyhow!("{}: {}", origin(error.span().unwrap_or_default().start), with_suggestion(error.message()))
-    };
-    let entries: BTreeMap<Spanned<String>, Value> = toml::from_str(text).map_err(located)?;
-    toml::from_str::<Tables>(text).map_err(located)?;
+pub(super) fn parse(text: &str, path: &Path) -> Result<BTreeMap<&'static str, Given>> {
+    let entries: BTreeMap<Spanned<String>, Value> =
+        toml::from_str(text).map_err(|error| locate(&error, text, path))?;
+    toml::from_str::<Tables>(text).map_err(|error| locate(&error, text, path))?;
     let mut given = BTreeMap::new();
     for (key, value) in entries {
-        let (origin, key) = (origin(key.span().start), key.into_inner());
+        let origin = origin_at(key.span().start, text, path);
+        let key = key.into_inner();
         let Some(spec) = SPECS.iter().find(|spec| spec.name == key) else {
-            bail!(
-                "{origin}: `{key}` is not a setting{}",
-                suggestion(&key, SPECS.iter().map(|spec| spec.name))
-            );
+            let hint = suggestion(&key, SPECS.iter().map(|spec| spec.name));
+            bail!("{origin}: `{key}` is not a setting{hint}");
         };
-        let example = if spec.default.is_empty() { empty(spec.shape) } else { spec.default };
-        let text = as_text(&value, spec.shape).with_context(|| {
-            format!("{origin}: {key} cannot be this {}; expected a value like {example}", value.type_str())
-        })?;
+        let Some(text) = as_text(&value, spec.shape) else {
+            let example = if spec.default.is_empty() { empty_value(spec.shape) } else { spec.default };
+            bail!("{origin}: {key} cannot be this {}; expected a value like {example}", value.type_str());
+        };
         given.insert(spec.name, Given { text, origin });
     }
     Ok(given)
 }
 
+fn origin_at(offset: usize, text: &str, path: &Path) -> Origin {
+    let newlines = text.bytes().take(offset).filter(|byte| *byte == b'\n').count();
+    Origin::File { path: path.to_owned(), line: newlines + 1 }
+}
+
+/// Names the file and the line. The error's own text would quote the line, and any secret on it.
+fn locate(error: &toml::de::Error, text: &str, path: &Path) -> anyhow::Error {
+    let origin = origin_at(error.span().unwrap_or_default().start, text, path);
+    anyhow!("{origin}: {}", with_suggestion(error.message()))
+}
+
 /// Adds the closest name to serde's "unknown field `a`, expected one of `b`, `c`".
 fn with_suggestion(message: &str) -> String {
     let mut quoted = message.split('`').skip(1).step_by(2);
-    match quoted.next().filter(|_| message.starts_with("unknown ")) {
-        Some(wrong) => format!("{message}{}", suggestion(wrong, quoted)),
-        None => message.to_owned(),
+    if message.starts_with("unknown ")
+        && let Some(wrong) = quoted.next()
+    {
+        return format!("{message}{}", suggestion(wrong, quoted));
     }
+    message.to_owned()
 }
 
 /// The value as a flag would give it.
 fn as_text(value: &Value, shape: Shape) -> Option<String> {
-    let lines = |lines: Option<Vec<String>>| lines.map(|lines| lines.join("\n"));
     match (value, shape) {
         (_, Shape::Tables) => Some(value.to_string()),
         (Value::String(text), _) => Some(text.clone()),
         (Value::Array(list), Shape::List) => {
-            lines(list.iter().map(|item| as_text(item, Shape::Text)).collect())
+            let lines: Option<Vec<String>> = list.iter().map(|item| as_text(item, Shape::Text)).collect();
+            Some(lines?.join("\n"))
         }
-        (Value::Table(table), Shape::Pairs) => lines(pairs("", table)),
+        (Value::Table(table), Shape::Pairs) => Some(pair_lines("", table)?.join("\n")),
         (Value::Array(_) | Value::Table(_), _) => None,
         _ => Some(value.to_string()),
     }
 }
 
 /// TOML reads `deployment.environment = "x"` as a nested table, where the user means one dotted name.
-fn pairs(prefix: &str, table: &toml::Table) -> Option<Vec<String>> {
+fn pair_lines(prefix: &str, table: &toml::Table) -> Option<Vec<String>> {
     let mut lines = Vec::new();
     for (name, value) in table {
-        match value {
-            Value::Table(inner) => lines.extend(pairs(&format!("{prefix}{name}."), inner)?),
-            _ => lines.push(format!(
-                "{prefix}{name}={}",
-                utf8_percent_encode(&as_text(value, Shape::Text)?, NON_ALPHANUMERIC)
-            )),
+        if let Value::Table(inner) = value {
+            lines.extend(pair_lines(&format!("{prefix}{name}."), inner)?);
+        } else {
+            let text = as_text(value, Shape::Text)?;
+            let encoded = utf8_percent_encode(&text, NON_ALPHANUMERIC);
+            lines.push(format!("{prefix}{name}={encoded}"));
         }
     }
     Some(lines)
 }
 
-fn empty(shape: Shape) -> &'static str {
+fn empty_value(shape: Shape) -> &'static str {
     match shape {
         Shape::List | Shape::Tables => "[]",
         Shape::Pairs => "{}",
@@ -113,7 +118,7 @@ pub fn default_file() -> String {
     for spec in SPECS {
         let help: String = spec.help.lines().map(|line| format!("#{line}\n")).collect();
         let value = match spec.shape {
-            _ if spec.default.is_empty() => empty(spec.shape).to_owned(),
+            _ if spec.default.is_empty() => empty_value(spec.shape).to_owned(),
             Shape::Text => format!("{:?}", spec.default),
             _ => spec.default.to_owned(),
         };

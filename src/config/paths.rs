@@ -2,7 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use super::{Env, Origin};
+use super::env::Env;
+use super::origin::Origin;
 
 pub const APP: &str = env!("CARGO_PKG_NAME");
 
@@ -10,13 +11,13 @@ pub fn home(env: &Env) -> PathBuf {
     env.get("HOME").map(PathBuf::from).or_else(std::env::home_dir).unwrap_or_default()
 }
 
-fn xdg(env: &Env, variable: &str) -> Option<PathBuf> {
+fn xdg_folder(env: &Env, variable: &str) -> Option<PathBuf> {
     env.get(variable).map(PathBuf::from).filter(|folder| folder.is_absolute())
 }
 
 fn platform_folder(env: &Env, variable: &str, on_linux: &str) -> PathBuf {
     let default = if cfg!(target_os = "macos") { "Library/Application Support" } else { on_linux };
-    xdg(env, variable).unwrap_or_else(|| home(env).join(default))
+    xdg_folder(env, variable).unwrap_or_else(|| home(env).join(default))
 }
 
 pub fn config_home(env: &Env) -> PathBuf {
@@ -35,9 +36,13 @@ pub fn data_dir(env: &Env) -> PathBuf {
 
 /// An absolute path. `~` is the home folder, and a path in a file is relative to that file.
 pub fn resolve(path: impl AsRef<Path>, origin: &Origin, env: &Env) -> std::io::Result<PathBuf> {
-    std::path::absolute(match (path.as_ref().strip_prefix("~"), origin) {
-        (Ok(rest), _) => home(env).join(rest),
-        (_, Origin::File { path: file, .. }) => file.parent().unwrap_or(file).join(path),
-        _ => path.as_ref().to_owned(),
-    })
+    let path = path.as_ref();
+    if let Ok(under_home) = path.strip_prefix("~") {
+        return std::path::absolute(home(env).join(under_home));
+    }
+    if let Origin::File { path: file, .. } = origin {
+        let folder = file.parent().unwrap_or(file);
+        return std::path::absolute(folder.join(path));
+    }
+    std::path::absolute(path)
 }

@@ -1,63 +1,25 @@
 //! Where each signal goes, worked out from the settings and the standard exporter variables.
 
-use std::net::IpAddr;
-use std::num::NonZeroU64;
 use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Result, bail, ensure};
 use http::HeaderMap;
+use opentelemetry_otlp::OTEL_EXPORTER_OTLP_TIMEOUT_DEFAULT;
 use reqwest::Url;
-use serde::{Deserialize, Serialize};
 
+pub use super::destination::Protocol;
+use super::destination::{Compression, Destination};
+use super::load::Config;
+use super::origin::Origin;
+use super::paths;
 use super::standard::{general_name, signal_name};
-use super::value::{Address, Headers, Value, shown_url};
-use super::{Config, Origin, Settings, paths};
+use super::value::{Address, Headers, host_ip, shown_url};
 use crate::otlp::Signal;
 
 /// The name of the destination that `forward_base` sets.
 pub const DEFAULT_DESTINATION: &str = "default";
 const GRPC_PORT: u16 = 4317;
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum, Deserialize, Serialize)]
-pub enum Protocol {
-    #[default]
-    #[value(name = "http/protobuf")]
-    #[serde(rename = "http/protobuf")]
-    Protobuf,
-    #[value(name = "http/json")]
-    #[serde(rename = "http/json")]
-    Json,
-    #[serde(rename = "grpc")]
-    Grpc,
-}
-
-#[derive(Clone, Copy, Default, PartialEq, clap::ValueEnum, Deserialize, Serialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Compression {
-    #[default]
-    None,
-    Gzip,
-}
-
-/// One entry of `[[destinations]]`.
-#[derive(Deserialize, Serialize)]
-#[serde(deny_unknown_fields)]
-pub struct Destination {
-    name: String,
-    endpoint: Address,
-    signals: Option<Vec<Signal>>,
-    #[serde(default)]
-    protocol: Protocol,
-    #[serde(default)]
-    headers: Headers,
-    #[serde(default)]
-    compression: Compression,
-    timeout_ms: Option<NonZeroU64>,
-    certificate: Option<PathBuf>,
-    client_certificate: Option<PathBuf>,
-    client_key: Option<PathBuf>,
-}
 
 /// One signal to one destination.
 #[derive(Clone)]
@@ -86,25 +48,7 @@ impl Route {
     }
 
     pub fn is_loopback(&self) -> bool {
-        local_ip(&self.url).is_some_and(|ip| ip.is_loopback() || ip.is_unspecified())
-    }
-}
-
-/// The URL's host as an address, where that takes no lookup.
-fn local_ip(url: &Url) -> Option<IpAddr> {
-    let host = url.host_str()?.trim_end_matches('.');
-    IpAddr::parse(if host.ends_with(".localhost") { "localhost" } else { host })
-        .ok()
-        .map(|ip| ip.to_canonical())
-}
-
-impl Settings {
-    pub(super) fn is_own(&self, url: &Url) -> bool {
-        let host = self.host;
-        let reaches_it =
-            |ip: IpAddr| ip == host || ip.is_unspecified() || ip.is_loopback() && host.is_unspecified();
-        let by_name = url.host_str() == Some("localhost") && host.is_loopback();
-        url.port_or_known_default() == Some(self.port) && (by_name || local_ip(url).is_some_and(reaches_it))
+        host_ip(&self.url).is_some_and(|ip| ip.is_loopback() || ip.is_unspecified())
     }
 }
 
@@ -115,13 +59,14 @@ impl Config {
             return Ok(routes);
         }
         for signal in Signal::ALL {
-            if let Some((destination, is_whole_url)) = self.default_destination(signal) {
-                routes.extend(self.route(&destination, signal, is_whole_url, &Origin::Default)?);
+            if let Some(destination) = self.default_destination(signal) {
+                routes.extend(self.route(&destination, signal, &Origin::Default)?);
             }
         }
         let origin = self.origin("destinations");
         for (index, destination) in self.settings.destinations.iter().enumerate() {
-            let (name, earlier) = (&destination.name, &self.settings.destinations[..index]);
+            let name = &destination.name;
+            let earlier = &self.settings.destinations[..index];
             let is_taken = name.is_empty()
                 || name == DEFAULT_DESTINATION
                 || earlier.iter().any(|other| other.name == *name);
@@ -131,7 +76,7 @@ impl Config {
             );
             for signal in Signal::ALL {
                 if destination.signals.as_ref().is_none_or(|signals| signals.contains(&signal)) {
-                    routes.extend(self.route(destination, signal, false, origin)?);
+                    routes.extend(self.route(destination, signal, origin)?);
                 }
             }
         }
@@ -143,79 +88,92 @@ impl Config {
         self.settings.is_own(url)
     }
 
-    fn route(
-        &self,
-        to: &Destination,
-        signal: Signal,
-        is_whole_url: bool,
-        origin: &Origin,
-    ) -> Result<Option<Route>> {
-        let Some(mut url) = to.endpoint.0.clone() else { return Ok(None) };
-        if self.is_own(&url) {
-            let (origin, url) = (
-                if to.name == DEFAULT_DESTINATION { self.endpoint_of(signal).1 } else { origin },
-                shown_url(&url),
-            );
+    /// `None` if the destination's endpoint is "none". Its files are relative to `origin`.
+    fn route(&self, destination: &Destination, signal: Signal, origin: &Origin) -> Result<Option<Route>> {
+        let Some(endpoint) = &destination.endpoint.0 else { return Ok(None) };
+        let is_default = destination.name == DEFAULT_DESTINATION;
+        let endpoint_origin = if is_default { self.default_endpoint_origin(signal) } else { origin };
+        if self.is_own(endpoint) {
             bail!(
-                "the forward address {url} ({origin}) is this daemon itself; set forward_base to your collector, or to \"none\""
+                "the forward address {} ({endpoint_origin}) is this daemon itself; set forward_base to your \
+                 collector, or to \"none\"",
+                shown_url(endpoint)
             );
         }
-        let suffix = format!("/v1/{signal}");
-        let base = url.path().trim_end_matches('/').to_owned();
-        if to.protocol == Protocol::Grpc {
+
+        let mut url = endpoint.clone();
+        let is_whole_url = is_default && self.signal_endpoint(signal).is_some();
+        if destination.protocol == Protocol::Grpc {
             url.set_path(signal.grpc_path());
-        } else if !is_whole_url && !base.ends_with(&suffix) {
-            url.set_path(&(base + &suffix));
+        } else if !is_whole_url {
+            append_signal_path(&mut url, signal);
         }
-        let file = |path: &Option<PathBuf>| {
-            path.as_ref().map(|path| paths::resolve(path, origin, &self.env)).transpose()
-        };
-        let (certificate, key) = (file(&to.client_certificate)?, file(&to.client_key)?);
+
+        let client_certificate = self.resolve_file(&destination.client_certificate, origin)?;
+        let client_key = self.resolve_file(&destination.client_key, origin)?;
         ensure!(
-            certificate.is_some() == key.is_some(),
+            client_certificate.is_some() == client_key.is_some(),
             "destination {}: set both the client certificate and its key",
-            to.name
+            destination.name
         );
+        let timeout = destination.timeout_ms.map(|millis| Duration::from_millis(millis.get()));
         Ok(Some(Route {
-            destination: to.name.clone(),
+            destination: destination.name.clone(),
             signal,
             url,
-            protocol: to.protocol,
-            headers: to.headers.0.clone(),
-            gzip: to.compression == Compression::Gzip,
-            timeout: to.timeout_ms.map_or(opentelemetry_otlp::OTEL_EXPORTER_OTLP_TIMEOUT_DEFAULT, |ms| {
-                Duration::from_millis(ms.get())
-            }),
-            certificate: file(&to.certificate)?,
-            identity: certificate.zip(key),
-            is_implied: to.name == DEFAULT_DESTINATION && *self.endpoint_of(signal).1 == Origin::Default,
+            protocol: destination.protocol,
+            headers: destination.headers.0.clone(),
+            gzip: destination.compression == Compression::Gzip,
+            timeout: timeout.unwrap_or(OTEL_EXPORTER_OTLP_TIMEOUT_DEFAULT),
+            certificate: self.resolve_file(&destination.certificate, origin)?,
+            identity: client_certificate.zip(client_key),
+            is_implied: is_default && *endpoint_origin == Origin::Default,
         }))
     }
 
-    /// The signal's own endpoint if it has one, and where its address was set.
-    fn endpoint_of(&self, signal: Signal) -> (Option<&Address>, &Origin) {
-        let (own, name) = match signal {
-            Signal::Traces => (&self.settings.traces_endpoint, "traces_endpoint"),
-            Signal::Logs => (&self.settings.forward_logs_endpoint, "forward_logs_endpoint"),
-            Signal::Metrics => (&self.settings.forward_metrics_endpoint, "forward_metrics_endpoint"),
-        };
-        (own.as_ref(), self.origin(if own.is_some() { name } else { "forward_base" }))
+    fn resolve_file(&self, path: &Option<PathBuf>, origin: &Origin) -> Result<Option<PathBuf>> {
+        let Some(path) = path else { return Ok(None) };
+        Ok(Some(paths::resolve(path, origin, &self.env)?))
     }
 
-    /// `forward_base` as one signal sees it, and whether its endpoint is the whole URL.
-    fn default_destination(&self, signal: Signal) -> Option<(Destination, bool)> {
-        let (own_endpoint, origin) = self.endpoint_of(signal);
-        if *origin == Origin::Default && !self.settings.destinations.is_empty() {
+    /// The whole URL that one signal has in place of `forward_base`.
+    fn signal_endpoint(&self, signal: Signal) -> Option<&Address> {
+        match signal {
+            Signal::Traces => self.settings.traces_endpoint.as_ref(),
+            Signal::Logs => self.settings.forward_logs_endpoint.as_ref(),
+            Signal::Metrics => self.settings.forward_metrics_endpoint.as_ref(),
+        }
+    }
+
+    /// Where the default destination's address for this signal was set.
+    fn default_endpoint_origin(&self, signal: Signal) -> &Origin {
+        if self.signal_endpoint(signal).is_none() {
+            return self.origin("forward_base");
+        }
+        match signal {
+            Signal::Traces => self.origin("traces_endpoint"),
+            Signal::Logs => self.origin("forward_logs_endpoint"),
+            Signal::Metrics => self.origin("forward_metrics_endpoint"),
+        }
+    }
+
+    /// `forward_base` as one signal sees it. `None` if it is not set and destinations are listed.
+    fn default_destination(&self, signal: Signal) -> Option<Destination> {
+        let is_implied = *self.default_endpoint_origin(signal) == Origin::Default;
+        if is_implied && !self.settings.destinations.is_empty() {
             return None;
         }
-        let own_protocol = self.standard.value(&signal_name(signal, "PROTOCOL"));
-        let protocol = own_protocol.unwrap_or(self.settings.forward_protocol);
-        let mut endpoint = own_endpoint.unwrap_or(&self.settings.forward_base).clone();
-        if let (Some(url), Protocol::Grpc, Origin::Default) = (&mut endpoint.0, protocol, origin) {
+        let signal_protocol = self.standard.value(&signal_name(signal, "PROTOCOL"));
+        let protocol = signal_protocol.unwrap_or(self.settings.forward_protocol);
+        let mut endpoint = self.signal_endpoint(signal).unwrap_or(&self.settings.forward_base).clone();
+        if is_implied
+            && protocol == Protocol::Grpc
+            && let Some(url) = &mut endpoint.0
+        {
             url.set_port(Some(GRPC_PORT)).ok();
         }
         let (client_certificate, client_key) = self.standard.identity(signal).unzip();
-        let destination = Destination {
+        Some(Destination {
             name: DEFAULT_DESTINATION.to_owned(),
             endpoint,
             signals: None,
@@ -226,20 +184,29 @@ impl Config {
             certificate: self.standard.for_signal(signal, "CERTIFICATE"),
             client_certificate,
             client_key,
-        };
-        Some((destination, own_endpoint.is_some()))
+        })
     }
 
     fn default_headers(&self, signal: Signal) -> Headers {
-        let own_variable = signal_name(signal, "HEADERS");
-        if let Some(headers) = self.standard.value(&own_variable) {
+        let signal_variable = signal_name(signal, "HEADERS");
+        if let Some(headers) = self.standard.value(&signal_variable) {
             return headers;
         }
         let mut headers = self.settings.forward_headers.clone();
-        self.standard.add_headers_beside_token(&own_variable, &mut headers);
+        self.standard.add_headers_beside_token(&signal_variable, &mut headers);
         if matches!(self.origin("forward_headers"), Origin::Default | Origin::File { .. }) {
             self.standard.add_headers_beside_token(&general_name("HEADERS"), &mut headers);
         }
         headers
+    }
+}
+
+/// Adds `/v1/SIGNAL`, unless the URL already ends in it.
+fn append_signal_path(url: &mut Url, signal: Signal) {
+    let suffix = format!("/v1/{signal}");
+    let base = url.path().trim_end_matches('/');
+    if !base.ends_with(&suffix) {
+        let path = format!("{base}{suffix}");
+        url.set_path(&path);
     }
 }

@@ -6,15 +6,48 @@ use std::num::{NonZeroU32, NonZeroU64};
 use std::path::PathBuf;
 use std::time::Duration;
 
+use anyhow::{Result, anyhow};
 use regex_lite::Regex;
+use reqwest::Url;
 
-use super::routes::{Destination, Protocol};
-use super::value::{Address, Headers, Link, Pairs, Secret, Value};
-use super::{Given, Spec};
+use super::destination::{Destination, Protocol};
+use super::origin::Given;
+use super::value::{Address, Choice, Headers, Link, Pairs, Secret, Shape, Table, Value, host_ip};
 use crate::cost::Price;
 use crate::privacy::{Content, ForwardContent};
 use crate::session::Timers;
 use crate::spans::Style;
+
+/// What the names of our own variables start with.
+pub const PREFIX: &str = "GEMINI_OTEL_INTERCEPTOR_";
+
+/// One setting, as the flags, the variables, the file and the help all know it.
+pub struct Spec {
+    pub name: &'static str,
+    pub help: &'static str,
+    pub default: &'static str,
+    /// The standard OpenTelemetry variable that counts when ours is not set.
+    pub standard: Option<&'static str>,
+    pub shape: Shape,
+}
+
+impl Spec {
+    pub fn flag(&self) -> String {
+        self.name.replace('_', "-")
+    }
+
+    pub fn variable(&self) -> String {
+        format!("{PREFIX}{}", self.name.to_uppercase())
+    }
+
+    pub fn is_switch(&self) -> bool {
+        self.shape == Shape::Switch
+    }
+
+    pub fn is_list(&self) -> bool {
+        matches!(self.shape, Shape::List | Shape::Pairs)
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum TracePer {
@@ -22,6 +55,18 @@ pub enum TracePer {
     Turn,
 }
 
+impl Choice for TracePer {}
+impl Choice for Content {}
+impl Choice for ForwardContent {}
+impl Choice for Style {}
+impl Table for Price {}
+
+fn parse_setting<T: Value>(given: &BTreeMap<&str, Given>, name: &str) -> Result<T> {
+    let Given { text, origin } = given.get(name).ok_or_else(|| anyhow!("{name} is not a setting"))?;
+    T::parse(text).map_err(|problem| anyhow!("{origin}: bad value for {name}: {problem}"))
+}
+
+/// Makes [`Settings`] and [`SPECS`] from lines of `name: Type = "default", else "STANDARD_VARIABLE";`.
 macro_rules! settings {
     ($($(#[doc = $help:literal])+ $name:ident: $type:ty = $default:literal $(, else $standard:expr)?;)*) => {
         pub struct Settings {
@@ -37,8 +82,8 @@ macro_rules! settings {
         }),*];
 
         impl Settings {
-            pub(super) fn parse(given: &BTreeMap<&str, Given>) -> anyhow::Result<Self> {
-                Ok(Self { $($name: super::parse(given, stringify!($name))?),* })
+            pub(super) fn parse(given: &BTreeMap<&str, Given>) -> Result<Self> {
+                Ok(Self { $($name: parse_setting(given, stringify!($name))?),* })
             }
 
             /// Each setting as a person may see it: with no secret.
@@ -147,6 +192,18 @@ impl Settings {
             host => host,
         };
         SocketAddr::new(host, self.port)
+    }
+
+    /// Whether a request to this URL would reach the daemon itself.
+    pub(super) fn is_own(&self, url: &Url) -> bool {
+        if url.port_or_known_default() != Some(self.port) {
+            return false;
+        }
+        if url.host_str() == Some("localhost") && self.host.is_loopback() {
+            return true;
+        }
+        let Some(ip) = host_ip(url) else { return false };
+        ip == self.host || ip.is_unspecified() || (ip.is_loopback() && self.host.is_unspecified())
     }
 
     pub fn local_url(&self) -> String {

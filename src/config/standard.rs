@@ -2,12 +2,14 @@
 //! of no use here is ignored with a warning, as the OpenTelemetry specification asks.
 
 use std::collections::BTreeMap;
+use std::path::PathBuf;
 
 use http::HeaderValue;
 
-use super::routes::{Compression, Protocol};
+use super::destination::{Compression, Protocol};
+use super::env::Env;
+use super::settings::Settings;
 use super::value::{Address, Headers, Value};
-use super::{Env, Settings};
 use crate::otlp::Signal;
 
 const PREFIX: &str = "OTEL_EXPORTER_OTLP_";
@@ -50,7 +52,8 @@ impl StandardVariables {
                 }
             }
         }
-        variables.warn_of_half_an_identity();
+        variables.warn_if_unpaired("CLIENT_CERTIFICATE", "CLIENT_KEY");
+        variables.warn_if_unpaired("CLIENT_KEY", "CLIENT_CERTIFICATE");
         variables
     }
 
@@ -93,17 +96,17 @@ impl StandardVariables {
         }
     }
 
-    fn warn_of_half_an_identity(&mut self) {
-        for (option, missing) in [("CLIENT_CERTIFICATE", "CLIENT_KEY"), ("CLIENT_KEY", "CLIENT_CERTIFICATE")]
-        {
-            let is_alone = Signal::ALL.into_iter().any(|signal| {
-                self.for_signal::<std::path::PathBuf>(signal, option).is_some()
-                    && self.for_signal::<std::path::PathBuf>(signal, missing).is_none()
-            });
-            if is_alone {
-                self.warnings.push(format!("{PREFIX}{option} is ignored: it needs {PREFIX}{missing} too"));
-            }
+    fn warn_if_unpaired(&mut self, option: &str, partner: &str) {
+        let is_unpaired = Signal::ALL
+            .into_iter()
+            .any(|signal| self.names_file(signal, option) && !self.names_file(signal, partner));
+        if is_unpaired {
+            self.warnings.push(format!("{PREFIX}{option} is ignored: it needs {PREFIX}{partner} too"));
         }
+    }
+
+    fn names_file(&self, signal: Signal, option: &str) -> bool {
+        self.for_signal::<PathBuf>(signal, option).is_some()
     }
 }
 

@@ -10,14 +10,11 @@ use http::{HeaderMap, HeaderName, HeaderValue};
 use percent_encoding::percent_decode_str;
 use regex_lite::Regex;
 use reqwest::Url;
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::routes::{Compression, Destination, Protocol};
-use super::{TracePer, suggestion};
-use crate::cost::Price;
-use crate::privacy::{Content, ForwardContent};
-use crate::spans::Style;
+use super::suggestion::suggestion;
 
 const HIDDEN: &str = "(hidden)";
 
@@ -45,8 +42,9 @@ macro_rules! numbers {
             const SHAPE: Shape = Shape::Number;
 
             fn parse(text: &str) -> Result<Self, String> {
-                let range = || format!("{text:?} is not a whole number from {} to {}", Self::MIN, Self::MAX);
-                text.trim().parse().map_err(|_| range())
+                text.trim().parse().map_err(|_| {
+                    format!("{text:?} is not a whole number from {} to {}", Self::MIN, Self::MAX)
+                })
             }
 
             fn shown(&self) -> serde_json::Value {
@@ -57,50 +55,47 @@ macro_rules! numbers {
 }
 numbers!(u16, u32, u64, NonZeroU32, NonZeroU64);
 
-macro_rules! choices {
-    ($($type:ty),*) => {$(
-        impl Value for $type {
-            fn parse(text: &str) -> Result<Self, String> {
-                choose(text)
-            }
+/// A setting that is one of a few names.
+pub trait Choice: ValueEnum {}
 
-            fn shown(&self) -> serde_json::Value {
-                json!(self.to_possible_value().as_ref().map(|value| value.get_name()))
-            }
+impl<T: Choice> Value for T {
+    fn parse(text: &str) -> Result<Self, String> {
+        if let Ok(choice) = T::from_str(text.trim(), true) {
+            return Ok(choice);
         }
-    )*};
+        let choices: Vec<_> = T::value_variants().iter().filter_map(T::to_possible_value).collect();
+        let names: Vec<&str> = choices.iter().map(|choice| choice.get_name()).collect();
+        let hint = suggestion(text, names.iter().copied());
+        Err(format!("{text:?} is not one of {}{hint}", names.join(", ")))
+    }
+
+    fn shown(&self) -> serde_json::Value {
+        json!(self.to_possible_value().as_ref().map(|choice| choice.get_name()))
+    }
 }
-choices!(Content, ForwardContent, Style, TracePer, Protocol, Compression);
 
-fn choose<T: ValueEnum>(text: &str) -> Result<T, String> {
-    T::from_str(text.trim(), true).map_err(|_| {
-        let values: Vec<_> = T::value_variants().iter().filter_map(T::to_possible_value).collect();
-        let names: Vec<_> = values.iter().map(|value| value.get_name()).collect();
-        format!("{text:?} is not one of {}{}", names.join(", "), suggestion(text, names.iter().copied()))
-    })
-}
+/// One entry of a setting that the file writes as `[[name]]`.
+pub trait Table: Serialize + DeserializeOwned {}
 
-macro_rules! tables {
-    ($($type:ty),*) => {$(
-        impl Value for Vec<$type> {
-            const SHAPE: Shape = Shape::Tables;
+impl<T: Table> Value for Vec<T> {
+    const SHAPE: Shape = Shape::Tables;
 
-            fn parse(text: &str) -> Result<Self, String> {
-                let list = toml::de::ValueDeserializer::parse(if text.is_empty() { "[]" } else { text });
-                list.and_then(Self::deserialize).map_err(|error| error.message().to_owned())
-            }
-
-            fn shown(&self) -> serde_json::Value {
-                json!(self)
-            }
+    fn parse(text: &str) -> Result<Self, String> {
+        if text.is_empty() {
+            return Ok(Vec::new());
         }
-    )*};
+        let list = toml::de::ValueDeserializer::parse(text);
+        list.and_then(Self::deserialize).map_err(|error| error.message().to_owned())
+    }
+
+    fn shown(&self) -> serde_json::Value {
+        json!(self)
+    }
 }
-tables!(Destination, Price);
 
 impl<T: Value> Value for Option<T> {
     fn parse(text: &str) -> Result<Self, String> {
-        (!text.is_empty()).then(|| T::parse(text)).transpose()
+        if text.is_empty() { Ok(None) } else { T::parse(text).map(Some) }
     }
 
     fn shown(&self) -> serde_json::Value {
@@ -169,9 +164,13 @@ impl Value for Vec<Regex> {
     const SHAPE: Shape = Shape::List;
 
     fn parse(text: &str) -> Result<Self, String> {
-        let compile =
-            |(index, line)| Regex::new(line).map_err(|error| format!("pattern {}: {error}", index + 1));
-        text.lines().filter(|line| !line.is_empty()).enumerate().map(compile).collect()
+        let mut patterns = Vec::new();
+        for line in text.lines().filter(|line| !line.is_empty()) {
+            let number = patterns.len() + 1;
+            let pattern = Regex::new(line).map_err(|error| format!("pattern {number}: {error}"))?;
+            patterns.push(pattern);
+        }
+        Ok(patterns)
     }
 
     /// A pattern may be the secret itself.
@@ -184,11 +183,12 @@ pub struct Secret(pub String);
 
 impl Value for Secret {
     fn parse(text: &str) -> Result<Self, String> {
-        let fits_a_header =
-            !text.trim().is_empty() && text.trim().bytes().all(|byte| byte.is_ascii_graphic());
-        fits_a_header
-            .then(|| Self(text.trim().to_owned()))
-            .ok_or("use printable ASCII with no spaces".to_owned())
+        let secret = text.trim();
+        // It must fit in an HTTP header.
+        if secret.is_empty() || !secret.bytes().all(|byte| byte.is_ascii_graphic()) {
+            return Err("use printable ASCII with no spaces".to_owned());
+        }
+        Ok(Self(secret.to_owned()))
     }
 
     fn shown(&self) -> serde_json::Value {
@@ -200,8 +200,10 @@ pub struct Link(pub String);
 
 impl Value for Link {
     fn parse(text: &str) -> Result<Self, String> {
-        let is_web = text.starts_with("http://") || text.starts_with("https://");
-        is_web.then(|| Self(text.to_owned())).ok_or("it must start with http:// or https://".to_owned())
+        if !text.starts_with("http://") && !text.starts_with("https://") {
+            return Err("it must start with http:// or https://".to_owned());
+        }
+        Ok(Self(text.to_owned()))
     }
 
     fn shown(&self) -> serde_json::Value {
@@ -216,8 +218,11 @@ pub struct Address(pub Option<Url>);
 
 impl Value for Address {
     fn parse(text: &str) -> Result<Self, String> {
-        match Url::parse(text.trim()) {
-            _ if text.trim().eq_ignore_ascii_case("none") => Ok(Self(None)),
+        let text = text.trim();
+        if text.eq_ignore_ascii_case("none") {
+            return Ok(Self(None));
+        }
+        match Url::parse(text) {
             Ok(url) if matches!(url.scheme(), "http" | "https") => Ok(Self(Some(url))),
             _ => Err("expected a URL such as http://127.0.0.1:4318, or \"none\"".to_owned()),
         }
@@ -247,6 +252,16 @@ pub fn shown_url(url: &Url) -> String {
     format!("{}{}", url.origin().ascii_serialization(), url.path().trim_end_matches('/'))
 }
 
+/// The URL's host as an IP address, if that takes no DNS lookup.
+pub fn host_ip(url: &Url) -> Option<IpAddr> {
+    let host = url.host_str()?.trim_end_matches('.');
+    if host.ends_with(".localhost") {
+        return Some(Ipv4Addr::LOCALHOST.into());
+    }
+    let ip = IpAddr::parse(host).ok()?;
+    Some(ip.to_canonical())
+}
+
 /// `name=value` pairs in the format of OpenTelemetry's variables.
 #[derive(Default)]
 pub struct Pairs(pub BTreeMap<String, String>);
@@ -255,15 +270,14 @@ impl Value for Pairs {
     const SHAPE: Shape = Shape::Pairs;
 
     fn parse(text: &str) -> Result<Self, String> {
-        let pair = |element: &str| {
-            let (name, value) = element.split_once('=').filter(|(name, _)| !name.is_empty())?;
-            Some((name.trim().to_owned(), percent_decode_str(value.trim()).decode_utf8_lossy().into_owned()))
-        };
-        elements(text)
-            .map(pair)
-            .collect::<Option<_>>()
-            .map(Self)
-            .ok_or("expected name=value,name=value".to_owned())
+        let mut pairs = BTreeMap::new();
+        for element in elements(text) {
+            let pair = element.split_once('=').filter(|(name, _)| !name.is_empty());
+            let (name, encoded) = pair.ok_or("expected name=value,name=value")?;
+            let value = percent_decode_str(encoded.trim()).decode_utf8_lossy();
+            pairs.insert(name.trim().to_owned(), value.into_owned());
+        }
+        Ok(Self(pairs))
     }
 
     fn shown(&self) -> serde_json::Value {
@@ -276,16 +290,17 @@ impl Value for Pairs {
 pub struct Headers(pub HeaderMap);
 
 impl Headers {
-    fn of(pairs: BTreeMap<String, String>) -> Result<Self, String> {
-        let header = |(name, value): (String, String)| {
+    fn from_pairs(pairs: BTreeMap<String, String>) -> Result<Self, String> {
+        let mut headers = HeaderMap::new();
+        for (name, value) in pairs {
             let name = HeaderName::try_from(name)
                 .map_err(|_| "a header's name has a character that HTTP forbids")?;
             let mut value = HeaderValue::try_from(value)
                 .map_err(|_| format!("the value of {name} has a control character"))?;
             value.set_sensitive(true);
-            Ok((name, value))
-        };
-        pairs.into_iter().map(header).collect::<Result<_, String>>().map(Self)
+            headers.append(name, value);
+        }
+        Ok(Self(headers))
     }
 }
 
@@ -294,7 +309,7 @@ impl TryFrom<toml::Value> for Headers {
     type Error = String;
 
     fn try_from(table: toml::Value) -> Result<Self, String> {
-        Self::of(table.try_into().map_err(|_| "expected headers = { name = \"value\" }")?)
+        Self::from_pairs(table.try_into().map_err(|_| "expected headers = { name = \"value\" }")?)
     }
 }
 
@@ -308,7 +323,7 @@ impl Value for Headers {
     const SHAPE: Shape = Shape::Pairs;
 
     fn parse(text: &str) -> Result<Self, String> {
-        Self::of(Pairs::parse(text)?.0)
+        Self::from_pairs(Pairs::parse(text)?.0)
     }
 
     fn shown(&self) -> serde_json::Value {

@@ -3,8 +3,11 @@
 use anyhow::{Context, Result, anyhow};
 use toml_edit::{Array, DocumentMut, InlineTable, Item, Key, Value};
 
-use crate::config::value::{Pairs, Shape, Value as _};
-use crate::config::{Config, Given, Origin, SPECS, Settings, Spec, paths};
+use super::load::Config;
+use super::origin::{Given, Origin};
+use super::settings::{SPECS, Settings, Spec};
+use super::value::{Pairs, Shape, Value as _};
+use super::{file, paths};
 
 /// The keys of a destination that name files.
 const PATH_KEYS: [&str; 3] = ["certificate", "client_certificate", "client_key"];
@@ -27,7 +30,7 @@ impl Config {
 
     /// Puts the settings from flags and from our own variables into the file's `text`.
     pub fn revise(&self, text: &str) -> Result<Revision> {
-        let before = super::parse(text, &self.file)?;
+        let before = file::parse(text, &self.file)?;
         // Not the error's own text, which quotes the line and any secret on it.
         let mut document: DocumentMut =
             text.parse().map_err(|error: toml_edit::TomlError| anyhow!("{}", error.message()))?;
@@ -36,7 +39,7 @@ impl Config {
             let value =
                 self.to_toml(spec.shape, given).with_context(|| format!("cannot save {}", spec.name))?;
             // Read back, so that two spellings of one value are the same.
-            let after = super::parse(&format!("{} = {value}", spec.name), &self.file)?;
+            let after = file::parse(&format!("{} = {value}", spec.name), &self.file)?;
             if before.get(spec.name).map(|old| &old.text) != after.get(spec.name).map(|new| &new.text) {
                 set(&mut document, spec.name, value);
                 changed.push(spec.name);
@@ -55,7 +58,7 @@ impl Config {
     /// Takes the saved settings as the file's from now on, so that the service and the hooks follow later
     /// edits of the file. Returns those that a variable would override, each with that variable.
     pub fn rely_on_file(&mut self, text: &str) -> Result<Vec<(&'static str, String)>> {
-        let mut in_file = super::parse(text, &self.file)?;
+        let mut in_file = file::parse(text, &self.file)?;
         let mut overridden = Vec::new();
         for (spec, _) in self.given_to_this_command() {
             if let Some(variable) = self.overriding_variable(spec) {
@@ -76,10 +79,12 @@ impl Config {
 
     /// A variable that is set, beats the file, and is not where the saved value came from.
     fn overriding_variable(&self, spec: &Spec) -> Option<String> {
-        let is_flag = matches!(self.origin(spec.name), Origin::Flag(_));
-        let own = is_flag.then(|| spec.variable());
-        let standard = spec.standard.map(str::to_owned);
-        own.into_iter().chain(standard).find(|name| self.env.get(name).is_some())
+        let is_from_flag = matches!(self.origin(spec.name), Origin::Flag(_));
+        if is_from_flag && self.env.get(&spec.variable()).is_some() {
+            return Some(spec.variable());
+        }
+        let standard = spec.standard?;
+        self.env.get(standard).is_some().then(|| standard.to_owned())
     }
 
     /// A standard `OTEL_` variable may be meant for another program, so it is left out.
@@ -132,11 +137,11 @@ impl Config {
 
 /// A line break is written as an escape, so that the file's own line ends cannot change it.
 fn one_line_string(text: &str) -> Value {
-    let escaped = serde_json::Value::from(text).to_string();
-    match escaped.parse() {
-        Ok(value) if text.contains('\n') => value,
-        _ => text.into(),
+    if !text.contains('\n') {
+        return text.into();
     }
+    let escaped = serde_json::Value::from(text).to_string();
+    escaped.parse().unwrap_or_else(|_| text.into())
 }
 
 /// Keeps the comments above and beside the setting.
