@@ -11,6 +11,23 @@ pub const LOG_SPAN_ID: u64 = 10;
 pub const LOG_OBSERVED_TIME: u64 = 11;
 pub const LOG_EVENT_NAME: u64 = 12;
 
+// The fields of `KeyValue`.
+pub(super) const KEY: u64 = 1;
+const VALUE: u64 = 2;
+
+// The fields of `AnyValue`.
+const STRING_VALUE: u64 = 1;
+const BOOL_VALUE: u64 = 2;
+const INT_VALUE: u64 = 3;
+const DOUBLE_VALUE: u64 = 4;
+const ARRAY_VALUE: u64 = 5;
+const KVLIST_VALUE: u64 = 6;
+
+/// The one field of `ArrayValue` and of `KeyValueList`.
+const VALUES: u64 = 1;
+
+/// Room for this many spares growing the list for most records.
+const USUAL_COUNT: usize = 32;
 /// Attributes past this many are forwarded but not looked at.
 const MAX_READ: usize = 512;
 
@@ -30,12 +47,12 @@ impl<'a> Any<'a> {
     pub fn read(any_value: &'a [u8]) -> Option<Self> {
         let field = Fields(any_value).last()?;
         Some(match (field.tag, field.value) {
-            (1, Value::Bytes(text)) => Self::Text(text),
-            (2, Value::Varint(flag)) => Self::Bool(flag != 0),
-            (3, Value::Varint(number)) => Self::Int(number as i64),
-            (4, Value::Fixed64(bits)) => Self::Real(f64::from_bits(bits)),
-            (5, Value::Bytes(list)) => Self::List(list),
-            (6, Value::Bytes(map)) => Self::Map(map),
+            (STRING_VALUE, Value::Bytes(text)) => Self::Text(text),
+            (BOOL_VALUE, Value::Varint(flag)) => Self::Bool(flag != 0),
+            (INT_VALUE, Value::Varint(number)) => Self::Int(number as i64),
+            (DOUBLE_VALUE, Value::Fixed64(bits)) => Self::Real(f64::from_bits(bits)),
+            (ARRAY_VALUE, Value::Bytes(list)) => Self::List(list),
+            (KVLIST_VALUE, Value::Bytes(map)) => Self::Map(map),
             _ => return None,
         })
     }
@@ -69,7 +86,7 @@ impl<'a> Any<'a> {
             Self::List(list) => (list, None),
             _ => (&[][..], Some(self)),
         };
-        wire::all(list, 1).filter_map(Self::read).chain(single)
+        wire::all(list, VALUES).filter_map(Self::read).chain(single)
     }
 
     pub fn to_json(self) -> serde_json::Value {
@@ -80,7 +97,7 @@ impl<'a> Any<'a> {
             Self::Real(number) => number.into(),
             Self::List(_) => self.elements().take(MAX_READ).map(Self::to_json).collect(),
             Self::Map(map) => {
-                Attributes::of(map, 1).iter().map(|(key, value)| (key, value.to_json())).collect()
+                Attributes::of(map, VALUES).iter().map(|(key, value)| (key, value.to_json())).collect()
             }
         }
     }
@@ -91,7 +108,7 @@ pub struct Attributes<'a>(Vec<(&'a [u8], Any<'a>)>);
 
 impl<'a> Attributes<'a> {
     pub fn of(message: &'a [u8], tag: u64) -> Self {
-        let mut list = Vec::with_capacity(32);
+        let mut list = Vec::with_capacity(USUAL_COUNT);
         list.extend(wire::all(message, tag).take(MAX_READ).filter_map(read_pair));
         Self(list)
     }
@@ -124,9 +141,14 @@ impl<'a> Attributes<'a> {
 }
 
 fn read_pair(pair: &[u8]) -> Option<(&[u8], Any<'_>)> {
-    let (mut key, mut value) = (&[][..], &[][..]);
+    let mut key: &[u8] = &[];
+    let mut value: &[u8] = &[];
     for field in Fields(pair) {
-        (key, value) = (field.bytes(1).unwrap_or(key), field.bytes(2).unwrap_or(value));
+        match (field.tag, field.value) {
+            (KEY, Value::Bytes(bytes)) => key = bytes,
+            (VALUE, Value::Bytes(bytes)) => value = bytes,
+            _ => {}
+        }
     }
     Some((key, Any::read(value)?))
 }
@@ -134,19 +156,26 @@ fn read_pair(pair: &[u8]) -> Option<(&[u8], Any<'_>)> {
 /// Appends a string attribute as field `tag`.
 #[inline]
 pub fn put_text(out: &mut Vec<u8>, tag: u64, key: impl AsRef<[u8]>, text: impl AsRef<[u8]>) {
-    let (key, text) = (key.as_ref(), text.as_ref());
-    let field_length = |content: usize| 1 + prost::length_delimiter_len(content) + content;
-    wire::put_head(out, tag, field_length(key.len()) + field_length(field_length(text.len())));
-    Value::Bytes(key).put(1, out);
-    wire::put_head(out, 2, field_length(text.len()));
-    Value::Bytes(text).put(1, out);
+    let key = key.as_ref();
+    let text = text.as_ref();
+    let any_value_length = field_length(text.len());
+    wire::put_head(out, tag, field_length(key.len()) + field_length(any_value_length));
+    Value::Bytes(key).put(KEY, out);
+    wire::put_head(out, VALUE, any_value_length);
+    Value::Bytes(text).put(STRING_VALUE, out);
+}
+
+/// The size of a field with a key of one byte and this much content.
+#[inline(always)]
+fn field_length(content: usize) -> usize {
+    1 + prost::length_delimiter_len(content) + content
 }
 
 /// A copy of `resource` without the attributes whose key is `unwanted`.
 pub fn resource_without(resource: &[u8], unwanted: impl Fn(&[u8]) -> bool) -> Vec<u8> {
     let mut out = Vec::with_capacity(resource.len());
     for field in Fields(resource) {
-        if !field.bytes(RESOURCE_ATTRIBUTES).is_some_and(|pair| unwanted(wire::first(pair, 1))) {
+        if !field.bytes(RESOURCE_ATTRIBUTES).is_some_and(|pair| unwanted(wire::first(pair, KEY))) {
             out.extend_from_slice(field.raw);
         }
     }

@@ -1,12 +1,17 @@
 //! The outline that all signals share: a request holds resources, which hold scopes, which hold
 //! records. A record is a span, a log record or a metric.
 
+use std::ops::Range;
+
 use super::wire::{self, Fields, Value};
 
 const GROUPS: u64 = 1;
 /// A group's resource, or a scope group's scope.
 const HEAD: u64 = 1;
+/// A group's scope groups, or a scope group's records.
 const CHILDREN: u64 = 2;
+const SCOPE_NAME: u64 = 1;
+const SCOPE_VERSION: u64 = 2;
 
 /// One resource with its records.
 #[derive(Clone, Copy)]
@@ -27,7 +32,9 @@ pub fn build<'a>(resource: &[u8], scope: &[u8], records: impl Iterator<Item = &'
         Value::Bytes(resource).put(HEAD, out);
         wire::put_message(out, CHILDREN, |out| {
             Value::Bytes(scope).put(HEAD, out);
-            records.for_each(|record| Value::Bytes(record).put(CHILDREN, out));
+            for record in records {
+                put_record(record, out);
+            }
         });
     });
     out
@@ -36,23 +43,30 @@ pub fn build<'a>(resource: &[u8], scope: &[u8], records: impl Iterator<Item = &'
 /// Two requests with half of the records each, or `None` for a single record.
 pub fn split(request: &[u8]) -> Option<[Vec<u8>; 2]> {
     let total = count(request);
-    let part = |wanted: std::ops::Range<u64>| {
-        let (mut out, mut next) = (Vec::new(), 0);
-        for group in groups(request) {
-            let own = next..next + group.count();
-            if own.start < wanted.end && wanted.start < own.end {
-                group.copy(group.resource(), &mut out, |record, out| {
-                    if wanted.contains(&next) {
-                        put_record(record, out);
-                    }
-                    next += 1;
-                });
-            }
-            next = own.end;
+    if total <= 1 {
+        return None;
+    }
+    let middle = total / 2;
+    Some([slice(request, 0..middle), slice(request, middle..total)])
+}
+
+/// A request with only the records at these positions.
+fn slice(request: &[u8], wanted: Range<u64>) -> Vec<u8> {
+    let mut out = Vec::new();
+    let mut position = 0;
+    for group in groups(request) {
+        let group_end = position + group.count();
+        if position < wanted.end && wanted.start < group_end {
+            group.copy(group.resource(), &mut out, |record, out| {
+                if wanted.contains(&position) {
+                    put_record(record, out);
+                }
+                position += 1;
+            });
         }
-        out
-    };
-    (total > 1).then(|| [part(0..total / 2), part(total / 2..total)])
+        position = group_end;
+    }
+    out
 }
 
 /// For the `each` of [`Group::copy`].
@@ -92,27 +106,34 @@ impl<'a> Group<'a> {
         wire::put_message_of_about(self.size(), out, GROUPS, |out| {
             Value::Bytes(resource).put(HEAD, out);
             for field in Fields(self.0).filter(|field| field.tag != HEAD) {
-                let Some(scope) = field.bytes(CHILDREN) else {
-                    out.extend_from_slice(field.raw);
-                    continue;
-                };
-                wire::put_message_of_about(scope.len(), out, CHILDREN, |out| {
-                    for field in Fields(scope) {
-                        match field.bytes(CHILDREN) {
-                            Some(record) => each(record, out),
-                            None => out.extend_from_slice(field.raw),
-                        }
-                    }
-                });
+                match field.bytes(CHILDREN) {
+                    Some(scope_group) => copy_scope_group(scope_group, out, &mut each),
+                    None => out.extend_from_slice(field.raw),
+                }
             }
         });
     }
 }
 
+fn copy_scope_group<'a>(
+    scope_group: &'a [u8],
+    out: &mut Vec<u8>,
+    each: &mut impl FnMut(&'a [u8], &mut Vec<u8>),
+) {
+    wire::put_message_of_about(scope_group.len(), out, CHILDREN, |out| {
+        for field in Fields(scope_group) {
+            match field.bytes(CHILDREN) {
+                Some(record) => each(record, out),
+                None => out.extend_from_slice(field.raw),
+            }
+        }
+    });
+}
+
 /// The instrumentation scope of what this daemon makes.
 pub fn own_scope() -> Vec<u8> {
     let mut scope = Vec::new();
-    Value::Bytes(env!("CARGO_PKG_NAME").as_bytes()).put(1, &mut scope);
-    Value::Bytes(env!("CARGO_PKG_VERSION").as_bytes()).put(2, &mut scope);
+    Value::Bytes(env!("CARGO_PKG_NAME").as_bytes()).put(SCOPE_NAME, &mut scope);
+    Value::Bytes(env!("CARGO_PKG_VERSION").as_bytes()).put(SCOPE_VERSION, &mut scope);
     scope
 }

@@ -13,6 +13,8 @@ use super::schema::{self, Field, Kind, Message};
 use super::wire::{self, Nest, Value};
 use super::{DecodeError, Request, Signal, attributes};
 
+const USUAL_RESOURCE_BYTES: usize = 1024;
+
 /// Given a resource, says that its spans will be dropped, so that they need not be read.
 pub type Unwanted = fn(&[u8]) -> bool;
 
@@ -27,22 +29,32 @@ pub fn from_json(json: &[u8], unwanted: Unwanted) -> Result<Vec<Request>, Decode
 
 fn requests(json: &mut Cursor<'_>, unwanted: Unwanted) -> json_text::Result<Vec<Request>> {
     let mut requests: Vec<Request> = Vec::new();
-    if json.peek().is_some() {
-        json.members(|json, key| {
-            let known = |signal| Some((signal, schema::request(signal).named(key)?));
-            let Some((signal, field)) = Signal::ALL.into_iter().find_map(known) else { return json.skip() };
-            if requests.iter().any(|request| request.signal == signal) {
-                return Err(Expected("each signal once"));
-            } else if !matches!(json.peek(), Some(b'[' | b'n')) {
-                return Err(Expected("a list"));
-            }
-            let mut writer = Writer { out: Nest::with_capacity(json.bytes_left()), unwanted };
-            writer.member(json, field)?;
-            requests.push(Request { signal, body: writer.out.finish() });
-            Ok(())
-        })?;
+    if json.peek().is_none() {
+        return Ok(requests);
     }
-    json.peek().map_or(Ok(requests), |_| Err(Expected("the end")))
+    json.members(|json, key| {
+        let Some((signal, field)) = top_level_field(key) else { return json.skip() };
+        if requests.iter().any(|request| request.signal == signal) {
+            return Err(Expected("each signal once"));
+        }
+        let is_list_or_null = matches!(json.peek(), Some(b'[' | b'n'));
+        if !is_list_or_null {
+            return Err(Expected("a list"));
+        }
+        let mut writer = Writer { out: Nest::with_capacity(json.bytes_left()), unwanted };
+        writer.member(json, field)?;
+        requests.push(Request { signal, body: writer.out.finish() });
+        Ok(())
+    })?;
+    if json.peek().is_some() {
+        return Err(Expected("the end"));
+    }
+    Ok(requests)
+}
+
+/// The signal and the field that a key such as `resourceLogs` stands for.
+fn top_level_field(key: &[u8]) -> Option<(Signal, &'static Field)> {
+    Signal::ALL.into_iter().find_map(|signal| Some((signal, schema::request(signal).named(key)?)))
 }
 
 struct Writer {
@@ -72,31 +84,33 @@ impl Writer {
 
     #[inline(always)]
     fn single(&mut self, json: &mut Cursor<'_>, field: &Field) -> json_text::Result<()> {
-        let message = match (field.kind, json.peek()) {
+        match (field.kind, json.peek()) {
             (Kind::Nested(message), _)
                 if message.is(&schema::KEY_VALUE)
                     && let Some((key, text)) = plain_attribute(json) =>
             {
                 attributes::put_text(&mut self.out.bytes, field.tag, key, text);
-                return Ok(());
             }
-            (Kind::Nested(message), Some(b'{')) => Some(message),
-            (Kind::Name | Kind::Text, Some(b'"')) => None,
-            _ => return scalar(json, field.kind, |value| value.put(field.tag, &mut self.out.bytes)),
-        };
-        let opened = self.out.open(field.tag);
-        match message {
-            Some(message) => self.object(json, message),
-            None => json.string_into(&mut self.out.bytes),
-        }?;
-        self.out.close(opened);
+            (Kind::Nested(message), Some(b'{')) => {
+                let opened = self.out.open(field.tag);
+                self.object(json, message)?;
+                self.out.close(opened);
+            }
+            (Kind::Name | Kind::Text, Some(b'"')) => {
+                let opened = self.out.open(field.tag);
+                json.string_into(&mut self.out.bytes)?;
+                self.out.close(opened);
+            }
+            _ => scalar(json, field.kind, |value| value.put(field.tag, &mut self.out.bytes))?,
+        }
         Ok(())
     }
 
     fn object(&mut self, json: &mut Cursor<'_>, mut message: &'static Message) -> json_text::Result<()> {
         json.members(|json, key| match message.named(key) {
             Some(field) if message.is(&schema::RESOURCE_SPANS) && key == b"resource" => {
-                if self.is_unwanted_resource(json, field)? {
+                let resource = self.write_resource(json, field)?;
+                if (self.unwanted)(wire::first(&resource, field.tag)) {
                     message = &schema::HOLLOW_RESOURCE_SPANS;
                 }
                 Ok(())
@@ -106,12 +120,13 @@ impl Writer {
         })
     }
 
-    fn is_unwanted_resource(&mut self, json: &mut Cursor<'_>, field: &Field) -> json_text::Result<bool> {
-        let mut apart = Self { out: Nest::with_capacity(1024), ..*self };
+    /// Returns the field as it was written. It is made apart, because `out` is not readable until it is finished.
+    fn write_resource(&mut self, json: &mut Cursor<'_>, field: &Field) -> json_text::Result<Vec<u8>> {
+        let mut apart = Self { out: Nest::with_capacity(USUAL_RESOURCE_BYTES), unwanted: self.unwanted };
         apart.single(json, field)?;
         let written = apart.out.finish();
         self.out.bytes.extend_from_slice(&written);
-        Ok((self.unwanted)(wire::first(&written, field.tag)))
+        Ok(written)
     }
 }
 
@@ -119,9 +134,12 @@ impl Writer {
 #[inline(always)]
 fn plain_attribute<'a>(json: &mut Cursor<'a>) -> Option<(&'a [u8], &'a [u8])> {
     let mut ahead = json.clone();
-    let key = ahead.take_exactly(br#"{"key":"#).then(|| ahead.plain_string())??;
-    let text = ahead.take_exactly(br#","value":{"stringValue":"#).then(|| ahead.plain_string())??;
-    ahead.take_exactly(b"}}").then(|| *json = ahead)?;
+    ahead.take_exactly(br#"{"key":"#)?;
+    let key = ahead.plain_string()?;
+    ahead.take_exactly(br#","value":{"stringValue":"#)?;
+    let text = ahead.plain_string()?;
+    ahead.take_exactly(b"}}")?;
+    *json = ahead;
     Some((key, text))
 }
 
@@ -137,13 +155,11 @@ fn scalar(json: &mut Cursor<'_>, kind: Kind, put: impl FnOnce(Value<'_>)) -> jso
         return Ok(());
     }
     let text = str::from_utf8(&bytes).unwrap_or_default();
-    let base64 = || {
-        let bare = text.trim_end_matches('=');
-        STANDARD_NO_PAD.decode(bare).or_else(|_| URL_SAFE_NO_PAD.decode(bare)).ok()
-    };
     let binary = match kind {
-        Kind::Binary => base64(),
-        Kind::Id(length) => hex::decode(text).ok().or_else(base64).filter(|id| id.len() == length),
+        Kind::Binary => decode_base64(text),
+        Kind::Id(length) => {
+            hex::decode(text).ok().or_else(|| decode_base64(text)).filter(|id| id.len() == length)
+        }
         _ => None,
     };
     let value = match kind {
@@ -160,11 +176,22 @@ fn scalar(json: &mut Cursor<'_>, kind: Kind, put: impl FnOnce(Value<'_>)) -> jso
     Ok(())
 }
 
-/// Most numbers are no more than this.
+fn decode_base64(text: &str) -> Option<Vec<u8>> {
+    let unpadded = text.trim_end_matches('=');
+    STANDARD_NO_PAD.decode(unpadded).or_else(|_| URL_SAFE_NO_PAD.decode(unpadded)).ok()
+}
+
+/// A short cut for the commonest number: digits alone.
 fn digits(text: &[u8]) -> Option<u64> {
-    let add =
-        |sum: u64, digit: &u8| sum.checked_mul(10)?.checked_add(char::from(*digit).to_digit(10)?.into());
-    text.iter().try_fold(0, add).filter(|_| !text.is_empty())
+    if text.is_empty() {
+        return None;
+    }
+    let mut number: u64 = 0;
+    for &byte in text {
+        let digit = char::from(byte).to_digit(10)?;
+        number = number.checked_mul(10)?.checked_add(digit.into())?;
+    }
+    Some(number)
 }
 
 fn whole_number(text: &str) -> Option<i128> {
@@ -175,15 +202,18 @@ fn integer(kind: Kind, whole: i128) -> Option<Value<'static>> {
     let signed = whole.clamp(i64::MIN.into(), i64::MAX.into()) as u64;
     match kind {
         Kind::Int64 => Some(Value::Varint(signed)),
-        Kind::Enum(_) => i32::try_from(whole).ok().map(|_| Value::Varint(signed)),
+        Kind::Enum(_) => i32::try_from(whole).is_ok().then_some(Value::Varint(signed)),
         Kind::Uint32 => u32::try_from(whole).ok().map(|n| Value::Varint(n.into())),
         Kind::Uint64 => whole.try_into().ok().map(Value::Varint),
-        Kind::Sint32 => {
-            i32::try_from(whole).ok().map(|n| Value::Varint((((n << 1) ^ (n >> 31)) as u32).into()))
-        }
+        Kind::Sint32 => i32::try_from(whole).ok().map(|n| Value::Varint(zigzag(n).into())),
         Kind::Fixed32 => whole.try_into().ok().map(Value::Fixed32),
         Kind::Fixed64 => whole.try_into().ok().map(Value::Fixed64),
         Kind::Sfixed64 => Some(Value::Fixed64(signed)),
         _ => None,
     }
+}
+
+/// Protobuf's `sint32`, which keeps small negative numbers short.
+fn zigzag(number: i32) -> u32 {
+    ((number << 1) ^ (number >> 31)) as u32
 }

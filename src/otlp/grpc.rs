@@ -19,14 +19,20 @@ pub const DATA_LOSS: i32 = 15;
 pub const UNAUTHENTICATED: i32 = 16;
 
 const RETRY_INFO: &str = "type.googleapis.com/google.rpc.RetryInfo";
+/// Before each message: one byte that says whether it is compressed, and four of length.
+pub const FRAME_HEADER_BYTES: usize = 5;
 
 pub fn frame(message: &[u8], compressed: bool) -> Vec<u8> {
-    [&[compressed.into()][..], &(message.len() as u32).to_be_bytes(), message].concat()
+    let mut framed = Vec::with_capacity(FRAME_HEADER_BYTES + message.len());
+    framed.push(compressed.into());
+    framed.extend((message.len() as u32).to_be_bytes());
+    framed.extend_from_slice(message);
+    framed
 }
 
 /// The one message in `body`, and whether it is compressed.
 pub fn unframe(body: &[u8]) -> Option<(&[u8], bool)> {
-    let (&[flag, length @ ..], message) = body.split_first_chunk::<5>()?;
+    let (&[flag, length @ ..], message) = body.split_first_chunk::<FRAME_HEADER_BYTES>()?;
     (u32::from_be_bytes(length) as usize == message.len()).then_some((message, flag == 1))
 }
 
@@ -65,11 +71,12 @@ struct Delay {
 
 impl Status {
     pub fn new(code: i32, message: String, retry_after: Option<Duration>) -> Self {
-        let retry_info = |delay: Duration| {
-            let delay = Delay { seconds: delay.as_secs(), nanos: delay.subsec_nanos() };
-            Detail { type_url: RETRY_INFO.into(), value: RetryInfo { delay }.encode_to_vec() }
-        };
-        Self { code, message, details: retry_after.map(retry_info).into_iter().collect() }
+        let mut details = Vec::new();
+        if let Some(wait) = retry_after {
+            let delay = Delay { seconds: wait.as_secs(), nanos: wait.subsec_nanos() };
+            details.push(Detail { type_url: RETRY_INFO.into(), value: RetryInfo { delay }.encode_to_vec() });
+        }
+        Self { code, message, details }
     }
 
     pub fn retry_after(&self) -> Option<Duration> {

@@ -6,6 +6,10 @@
 use std::borrow::Cow;
 
 const MAX_DEPTH: u32 = 128;
+/// Strings are searched in pieces of this size.
+const CHUNK_BYTES: usize = size_of::<u128>();
+const BACKSPACE: u8 = 0x08;
+const FORM_FEED: u8 = 0x0C;
 
 /// What should have come next.
 pub struct Expected(pub &'static str);
@@ -38,15 +42,22 @@ impl<'a> Cursor<'a> {
 
     #[inline(always)]
     fn take(&mut self, token: u8) -> bool {
-        self.peek() == Some(token) && self.rest.split_off_first().is_some()
+        let is_next = self.peek() == Some(token);
+        if is_next {
+            self.rest = &self.rest[1..];
+        }
+        is_next
     }
 
     /// Takes exactly these bytes, if they come next.
     #[inline(always)]
-    pub fn take_exactly<const N: usize>(&mut self, text: &[u8; N]) -> bool {
-        let is_next = self.rest.first_chunk() == Some(text);
-        self.rest = &self.rest[if is_next { N } else { 0 }..];
-        is_next
+    pub fn take_exactly<const N: usize>(&mut self, text: &[u8; N]) -> Option<()> {
+        let (next, rest) = self.rest.split_first_chunk::<N>()?;
+        if next != text {
+            return None;
+        }
+        self.rest = rest;
+        Some(())
     }
 
     /// Calls `each` with every key of the object that comes next. It must take the value.
@@ -71,15 +82,17 @@ impl<'a> Cursor<'a> {
     ) -> Result<()> {
         if !self.take(open) {
             return Err(Expected(if open == b'{' { "an object" } else { "a list" }));
-        } else if self.depth == MAX_DEPTH {
+        }
+        if self.depth == MAX_DEPTH {
             return Err(Expected("no more than 128 levels of nesting"));
         }
         self.depth += 1;
         let mut is_first = true;
         while !self.take(close) {
-            if !std::mem::take(&mut is_first) && !self.take(b',') {
+            if !is_first && !self.take(b',') {
                 return Err(Expected("a comma or a closing bracket"));
             }
+            is_first = false;
             each(self)?;
         }
         self.depth -= 1;
@@ -111,15 +124,13 @@ impl<'a> Cursor<'a> {
 
     /// A number, `true`, `false` or `null`.
     pub fn word(&mut self) -> Result<&'a [u8]> {
-        let is_part = |byte: &&u8| byte.is_ascii_alphanumeric() || matches!(byte, b'+' | b'-' | b'.');
         let digits = self.rest.iter().take_while(|byte| byte.is_ascii_digit()).count();
-        let (word, rest) =
-            self.rest.split_at(digits + self.rest[digits..].iter().take_while(is_part).count());
-        let is_real = || str::from_utf8(word).is_ok_and(|word| word.parse::<f64>().is_ok());
+        let others = self.rest[digits..].iter().take_while(|&&byte| is_part_of_word(byte)).count();
+        let (word, rest) = self.rest.split_at(digits + others);
         match word {
             // Python writes the last two.
             b"true" | b"false" | b"null" | b"NaN" | b"Infinity" => {}
-            [b'-' | b'0'..=b'9', ..] if word.len() == digits || is_real() => {}
+            [b'-' | b'0'..=b'9', ..] if others == 0 || is_float(word) => {}
             _ => return Err(Expected("a value")),
         }
         self.rest = rest;
@@ -141,7 +152,8 @@ impl<'a> Cursor<'a> {
             return Ok(plain.into());
         }
         let mut text = Vec::new();
-        self.string_into(&mut text).map(|()| text.into())
+        self.string_into(&mut text)?;
+        Ok(text.into())
     }
 
     pub fn string_into(&mut self, out: &mut Vec<u8>) -> Result<()> {
@@ -151,16 +163,18 @@ impl<'a> Cursor<'a> {
         let mut rest = self.rest;
         loop {
             // Copying a fixed length and cutting it back is faster than copying the right length.
-            let plain = match rest.first_chunk::<16>() {
+            let plain = match rest.first_chunk::<CHUNK_BYTES>() {
                 Some(chunk) => {
-                    let (start, plain) = (out.len(), plain_length_of(chunk));
+                    let start = out.len();
+                    let plain = plain_length_of(chunk);
                     out.extend_from_slice(chunk);
                     out.truncate(start + plain);
                     plain
                 }
                 None => {
-                    out.extend_from_slice(&rest[..plain_length(rest)]);
-                    plain_length(rest)
+                    let plain = plain_length(rest);
+                    out.extend_from_slice(&rest[..plain]);
+                    plain
                 }
             };
             rest = match &rest[plain..] {
@@ -182,81 +196,121 @@ impl<'a> Cursor<'a> {
     }
 }
 
+#[inline(always)]
+fn is_part_of_word(byte: u8) -> bool {
+    byte.is_ascii_alphanumeric() || matches!(byte, b'+' | b'-' | b'.')
+}
+
+fn is_float(word: &[u8]) -> bool {
+    str::from_utf8(word).is_ok_and(|word| word.parse::<f64>().is_ok())
+}
+
 /// The bytes before the first quote or backslash.
 #[inline(always)]
 fn plain_length(text: &[u8]) -> usize {
-    let (chunks, tail) = text.as_chunks::<16>();
+    let (chunks, tail) = text.as_chunks::<CHUNK_BYTES>();
     for (index, chunk) in chunks.iter().enumerate() {
-        if let plain @ ..16 = plain_length_of(chunk) {
-            return index * 16 + plain;
+        let plain = plain_length_of(chunk);
+        if plain < CHUNK_BYTES {
+            return index * CHUNK_BYTES + plain;
         }
     }
-    chunks.len() * 16 + tail.iter().take_while(|byte| !matches!(byte, b'"' | b'\\')).count()
+    chunks.len() * CHUNK_BYTES + tail.iter().take_while(|byte| !matches!(byte, b'"' | b'\\')).count()
 }
 
-/// Tests eight bytes at once: subtracting one from each sets the high bit of the first that is zero.
 #[inline(always)]
-fn plain_length_of(chunk: &[u8; 16]) -> usize {
-    const ONES: u64 = u64::MAX / 255;
-    let first_special = |word: u64| {
-        let zeros = |word: u64| word.wrapping_sub(ONES) & !word & (ONES << 7);
-        (zeros(word ^ (ONES * u64::from(b'"'))) | zeros(word ^ (ONES * u64::from(b'\\')))).trailing_zeros()
-            as usize
-            / 8
-    };
-    let both = u128::from_le_bytes(*chunk);
-    match first_special(both as u64) {
-        8 => 8 + first_special((both >> 64) as u64),
-        plain => plain,
+fn plain_length_of(chunk: &[u8; CHUNK_BYTES]) -> usize {
+    let halves = u128::from_le_bytes(*chunk);
+    let in_first_half = plain_length_of_eight(halves as u64);
+    if in_first_half < 8 {
+        return in_first_half;
     }
+    8 + plain_length_of_eight((halves >> 64) as u64)
+}
+
+#[inline(always)]
+fn plain_length_of_eight(bytes: u64) -> usize {
+    let marks = mark_first(b'"', bytes) | mark_first(b'\\', bytes);
+    marks.trailing_zeros() as usize / 8
+}
+
+/// Sets the high bit of the first of eight bytes that is `wanted`, and of none before it.
+#[inline(always)]
+fn mark_first(wanted: u8, bytes: u64) -> u64 {
+    const LOW_BITS: u64 = 0x0101_0101_0101_0101;
+    const HIGH_BITS: u64 = 0x8080_8080_8080_8080;
+    let zero_where_wanted = bytes ^ (LOW_BITS * u64::from(wanted));
+    // Subtracting one turns on the high bit of a byte that is zero.
+    zero_where_wanted.wrapping_sub(LOW_BITS) & !zero_where_wanted & HIGH_BITS
 }
 
 /// Appends what the text after a backslash stands for, and gives the rest.
 fn unescape<'a>(escape: &'a [u8], out: &mut Vec<u8>) -> Option<&'a [u8]> {
     let (letter, rest) = escape.split_first()?;
-    out.push(match letter {
+    let byte = match letter {
         b'n' => b'\n',
         b't' => b'\t',
         b'r' => b'\r',
-        b'b' => 8,
-        b'f' => 12,
+        b'b' => BACKSPACE,
+        b'f' => FORM_FEED,
         b'/' => b'/',
         _ => {
             let (character, rest) = code_point(escape)?;
-            out.extend_from_slice(
-                character.unwrap_or(char::REPLACEMENT_CHARACTER).encode_utf8(&mut [0; 4]).as_bytes(),
-            );
+            let character = character.unwrap_or(char::REPLACEMENT_CHARACTER);
+            out.extend_from_slice(character.encode_utf8(&mut [0; 4]).as_bytes());
             return Some(rest);
         }
-    });
+    };
+    out.push(byte);
     Some(rest)
 }
 
 /// The character of `uXXXX`, or of a pair of them, and the rest. A lone surrogate is no character.
 fn code_point(escape: &[u8]) -> Option<(Option<char>, &[u8])> {
-    fn unit(escape: &[u8]) -> Option<(u16, &[u8])> {
-        let (digits, rest) = escape.strip_prefix(b"u")?.split_first_chunk::<4>()?;
-        let mut bytes = [0; 2];
-        hex::decode_to_slice(digits, &mut bytes).ok().map(|()| (u16::from_be_bytes(bytes), rest))
+    let (first, after_first) = utf16_unit(escape)?;
+    if let Some(character) = char::from_u32(first.into()) {
+        return Some((Some(character), after_first));
     }
-    let (first, rest) = unit(escape)?;
-    let second = rest.strip_prefix(b"\\").and_then(unit);
-    let character = char::decode_utf16([first].into_iter().chain(second.map(|(unit, _)| unit))).next()?.ok();
-    let is_pair = character.is_some_and(|character| character.len_utf16() == 2);
-    Some((character, second.filter(|_| is_pair).map_or(rest, |(_, rest)| rest)))
+    if let Some((second, after_second)) = after_first.strip_prefix(b"\\").and_then(utf16_unit)
+        && let Some(Ok(character)) = char::decode_utf16([first, second]).next()
+    {
+        return Some((Some(character), after_second));
+    }
+    Some((None, after_first))
+}
+
+/// The number in `uXXXX`, and the rest.
+fn utf16_unit(escape: &[u8]) -> Option<(u16, &[u8])> {
+    let (digits, rest) = escape.strip_prefix(b"u")?.split_first_chunk::<4>()?;
+    let mut bytes = [0; 2];
+    hex::decode_to_slice(digits, &mut bytes).ok()?;
+    Some((u16::from_be_bytes(bytes), rest))
 }
 
 /// For serde_json: turns invalid UTF-8 and lone surrogates into U+FFFD.
 pub fn mend_json(json: &[u8]) -> String {
-    let (mut mended, mut rest) = (Vec::with_capacity(json.len()), json);
-    while let Some(at) = memchr::memchr(b'\\', rest).filter(|at| at + 1 < rest.len()) {
-        let (kept, after) = match code_point(&rest[at + 1..]) {
-            Some((None, after)) => ([&rest[..at], br"\ufffd"], after),
-            Some((_, after)) => ([&rest[..rest.len() - after.len()], b""], after),
-            None => ([&rest[..at + 2], b""], &rest[at + 2..]),
+    let mut mended = Vec::with_capacity(json.len());
+    let mut rest = json;
+    while let Some(backslash) = memchr::memchr(b'\\', rest)
+        && backslash + 1 < rest.len()
+    {
+        let escape = &rest[backslash + 1..];
+        rest = match code_point(escape) {
+            Some((None, after)) => {
+                mended.extend_from_slice(&rest[..backslash]);
+                mended.extend_from_slice(br"\ufffd");
+                after
+            }
+            Some((Some(_), after)) => {
+                mended.extend_from_slice(&rest[..rest.len() - after.len()]);
+                after
+            }
+            None => {
+                let (through_escape, after) = rest.split_at(backslash + 2);
+                mended.extend_from_slice(through_escape);
+                after
+            }
         };
-        kept.iter().for_each(|part| mended.extend_from_slice(part));
-        rest = after;
     }
     mended.extend_from_slice(rest);
     String::from_utf8_lossy(&mended).into_owned()

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use super::schema::{self, Kind, Message};
 use super::wire::{self, Fields, Value};
-use super::{DecodeError, Signal};
+use super::{DecodeError, Signal, attributes};
 
 /// Protobuf libraries stop at 100 levels, so anything deeper could not be delivered.
 const MAX_DEPTH: usize = 96;
@@ -35,7 +35,8 @@ impl Filter for KeepAll {
 
 /// A copy without invalid UTF-8 and mistyped fields, or `None` if the request has none.
 pub(super) fn mend(signal: Signal, request: &[u8]) -> Result<Option<Vec<u8>>, DecodeError> {
-    let (mut walk, mut out) = (Walk { filter: &KeepAll, mended: false }, Vec::new());
+    let mut walk = Walk { filter: &KeepAll, mended: false };
+    let mut out = Vec::new();
     walk.copy(schema::request(signal), request, None, 0, &mut out)?;
     Ok(walk.mended.then_some(out))
 }
@@ -73,7 +74,7 @@ impl Walk<'_> {
             };
             match (field.kind, found.value) {
                 (Kind::Nested(inner), Value::Bytes(bytes)) => {
-                    let own_key = inner.is(&schema::KEY_VALUE).then(|| wire::first(bytes, 1));
+                    let own_key = inner.is(&schema::KEY_VALUE).then(|| wire::first(bytes, attributes::KEY));
                     if own_key.is_none_or(|key| self.filter.keeps_attribute(key)) {
                         wire::put_message_of_about(bytes.len(), out, found.tag, |out| {
                             self.copy(inner, bytes, own_key.or(key), depth + 1, out)
@@ -91,7 +92,7 @@ impl Walk<'_> {
                     }
                 }
                 (Kind::Binary, _) if !self.filter.keeps_unknown() => {}
-                (_, value) if fits(field, value) => out.extend_from_slice(found.raw),
+                (_, value) if has_right_type(field, value) => out.extend_from_slice(found.raw),
                 _ if depth == 0 => return Err(DecodeError::Protobuf),
                 _ => self.mended = true,
             }
@@ -108,8 +109,10 @@ impl Walk<'_> {
         let mut text = String::with_capacity(bytes.len());
         for chunk in bytes.utf8_chunks() {
             text.push_str(chunk.valid());
-            let continues = |byte: &u8| chunk.valid().is_empty() && byte & 0xC0 == 0x80;
-            if chunk.invalid().first().is_some_and(|byte| text.is_empty() || !continues(byte)) {
+            let Some(&first_invalid) = chunk.invalid().first() else { continue };
+            let is_already_marked =
+                !text.is_empty() && chunk.valid().is_empty() && is_continuation(first_invalid);
+            if !is_already_marked {
                 text.push(char::REPLACEMENT_CHARACTER);
             }
         }
@@ -117,19 +120,30 @@ impl Walk<'_> {
     }
 }
 
-fn fits(field: &schema::Field, value: Value<'_>) -> bool {
+fn has_right_type(field: &schema::Field, value: Value<'_>) -> bool {
     use Kind::*;
     match (field.kind, value) {
         (Id(length), Value::Bytes(id)) => id.is_empty() || id.len() == length,
-        (Uint64, Value::Bytes(mut packed)) => {
-            let next = || (!packed.is_empty()).then(|| wire::take_varint(&mut packed));
-            std::iter::from_fn(next).all(|number| number.is_some())
-        }
-        (_, Value::Bytes(packed)) if field.is_packed() => packed.len().is_multiple_of(8),
+        (Uint64, Value::Bytes(packed)) => is_whole_varints(packed),
+        (_, Value::Bytes(packed)) if field.is_packed() => packed.len().is_multiple_of(size_of::<u64>()),
         (Binary, Value::Bytes(_))
         | (Bool | Int64 | Uint32 | Uint64 | Sint32 | Enum(_), Value::Varint(_))
         | (Fixed64 | Sfixed64 | Double, Value::Fixed64(_))
         | (Fixed32, Value::Fixed32(_)) => true,
         _ => false,
     }
+}
+
+fn is_whole_varints(mut packed: &[u8]) -> bool {
+    while !packed.is_empty() {
+        if wire::take_varint(&mut packed).is_none() {
+            return false;
+        }
+    }
+    true
+}
+
+/// Whether a byte of UTF-8 is not the first of its character.
+fn is_continuation(byte: u8) -> bool {
+    byte & 0b1100_0000 == 0b1000_0000
 }

@@ -4,7 +4,7 @@ use std::iter;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use serde::ser::{Serialize, SerializeMap, Serializer};
+use serde::ser::{Serialize, SerializeMap, SerializeSeq, Serializer};
 
 use super::Signal;
 use super::schema::{self, Field, Kind, Message};
@@ -32,7 +32,7 @@ impl Serialize for Single<'_> {
             (Kind::Bool, Value::Varint(n)) => json.serialize_bool(n != 0),
             (Kind::Uint32, Value::Varint(n)) => json.serialize_u32(n as u32),
             (Kind::Enum(_), Value::Varint(n)) => json.serialize_i32(n as i32),
-            (Kind::Sint32, Value::Varint(n)) => json.serialize_i32((n >> 1) as i32 ^ -(n as i32 & 1)),
+            (Kind::Sint32, Value::Varint(n)) => json.serialize_i32(unzigzag(n)),
             (_, Value::Fixed32(n)) => json.serialize_u32(n),
             (Kind::Int64 | Kind::Sfixed64, Value::Varint(n) | Value::Fixed64(n)) => {
                 json.collect_str(&(n as i64))
@@ -60,15 +60,18 @@ struct List<'a>(&'static Field, &'a [u8]);
 impl Serialize for List<'_> {
     fn serialize<S: Serializer>(&self, json: S) -> Result<S::Ok, S::Error> {
         let Self(field, message) = *self;
-        let found = Fields(message).filter(|found| found.tag == field.tag);
-        let values = found.flat_map(|found| {
-            let (plain, packed) = match found.value {
-                Value::Bytes(packed) if field.is_packed() => (None, packed),
-                value => (Some(value), &[][..]),
-            };
-            plain.into_iter().chain(unpack(field.kind, packed))
-        });
-        json.collect_seq(values.map(|value| Single(field.kind, value)))
+        let mut list = json.serialize_seq(None)?;
+        for found in Fields(message).filter(|found| found.tag == field.tag) {
+            match found.value {
+                Value::Bytes(packed) if field.is_packed() => {
+                    for value in unpack(field.kind, packed) {
+                        list.serialize_element(&Single(field.kind, value))?;
+                    }
+                }
+                value => list.serialize_element(&Single(field.kind, value))?,
+            }
+        }
+        list.end()
     }
 }
 
@@ -77,4 +80,9 @@ fn unpack(kind: Kind, mut packed: &[u8]) -> impl Iterator<Item = Value<'_>> {
         Kind::Uint64 => wire::take_varint(&mut packed).map(Value::Varint),
         _ => Some(Value::Fixed64(u64::from_le_bytes(packed.split_off(..8)?.try_into().ok()?))),
     })
+}
+
+/// The number that a `sint32` stands for.
+fn unzigzag(encoded: u64) -> i32 {
+    (encoded >> 1) as i32 ^ -(encoded as i32 & 1)
 }

@@ -3,6 +3,17 @@
 use prost::encoding::{decode_varint, encode_varint};
 use prost::length_delimiter_len;
 
+// A field's key holds its tag, and in the low bits one of these wire types.
+const VARINT: u64 = 0;
+const FIXED64: u64 = 1;
+const LENGTH_DELIMITED: u64 = 2;
+const FIXED32: u64 = 5;
+const WIRE_TYPE_BITS: u32 = 3;
+const WIRE_TYPE_MASK: u64 = (1 << WIRE_TYPE_BITS) - 1;
+const MAX_TAG: u64 = (1 << 29) - 1;
+/// A number below this is a varint of one byte.
+const ONE_BYTE_LIMIT: u8 = 0x80;
+
 #[derive(Clone, Copy, Debug)]
 pub enum Value<'a> {
     Varint(u64),
@@ -39,17 +50,20 @@ impl<'a> Iterator for Fields<'a> {
     fn next(&mut self) -> Option<Field<'a>> {
         let mut rest = self.0;
         let key = take_varint(&mut rest)?;
-        let value = match key & 7 {
-            0 => Value::Varint(take_varint(&mut rest)?),
-            1 => Value::Fixed64(u64::from_le_bytes(rest.split_off(..8)?.try_into().ok()?)),
-            2 => {
+        let value = match key & WIRE_TYPE_MASK {
+            VARINT => Value::Varint(take_varint(&mut rest)?),
+            FIXED64 => Value::Fixed64(u64::from_le_bytes(rest.split_off(..8)?.try_into().ok()?)),
+            LENGTH_DELIMITED => {
                 let length = usize::try_from(take_varint(&mut rest)?).ok()?;
                 Value::Bytes(rest.split_off(..length)?)
             }
-            5 => Value::Fixed32(u32::from_le_bytes(rest.split_off(..4)?.try_into().ok()?)),
+            FIXED32 => Value::Fixed32(u32::from_le_bytes(rest.split_off(..4)?.try_into().ok()?)),
             _ => return None,
         };
-        let tag = Some(key >> 3).filter(|tag| (1..1 << 29).contains(tag))?;
+        let tag = key >> WIRE_TYPE_BITS;
+        if !(1..=MAX_TAG).contains(&tag) {
+            return None;
+        }
         let raw = self.0.split_off(..self.0.len() - rest.len())?;
         Some(Field { tag, value, raw })
     }
@@ -58,7 +72,7 @@ impl<'a> Iterator for Fields<'a> {
 #[inline(always)]
 pub fn take_varint(bytes: &mut &[u8]) -> Option<u64> {
     match bytes.split_first()? {
-        (&small, rest) if small < 0x80 => {
+        (&small, rest) if small < ONE_BYTE_LIMIT => {
             *bytes = rest;
             Some(small.into())
         }
@@ -80,21 +94,26 @@ pub fn first(message: &[u8], tag: u64) -> &[u8] {
 #[inline(always)]
 pub fn put_varint(out: &mut Vec<u8>, number: u64) {
     match u8::try_from(number) {
-        Ok(small) if small < 0x80 => out.push(small),
+        Ok(small) if small < ONE_BYTE_LIMIT => out.push(small),
         _ => encode_varint(number, out),
     }
+}
+
+#[inline(always)]
+fn put_key(out: &mut Vec<u8>, tag: u64, wire_type: u64) {
+    put_varint(out, (tag << WIRE_TYPE_BITS) | wire_type);
 }
 
 impl Value<'_> {
     #[inline(always)]
     pub fn put(self, tag: u64, out: &mut Vec<u8>) {
         let wire_type = match self {
-            Self::Varint(_) => 0,
-            Self::Fixed64(_) => 1,
-            Self::Bytes(_) => 2,
-            Self::Fixed32(_) => 5,
+            Self::Varint(_) => VARINT,
+            Self::Fixed64(_) => FIXED64,
+            Self::Bytes(_) => LENGTH_DELIMITED,
+            Self::Fixed32(_) => FIXED32,
         };
-        put_varint(out, tag << 3 | wire_type);
+        put_key(out, tag, wire_type);
         self.put_packed(out);
     }
 
@@ -115,7 +134,7 @@ impl Value<'_> {
 /// Appends what comes before the content of a message field.
 #[inline(always)]
 pub fn put_head(out: &mut Vec<u8>, tag: u64, length: usize) {
-    put_varint(out, tag << 3 | 2);
+    put_key(out, tag, LENGTH_DELIMITED);
     put_varint(out, length as u64);
 }
 
@@ -133,67 +152,85 @@ pub fn put_message_of_about<T>(
     tag: u64,
     fill: impl FnOnce(&mut Vec<u8>) -> T,
 ) -> T {
-    put_varint(out, tag << 3 | 2);
-    let slot = out.len();
+    put_key(out, tag, LENGTH_DELIMITED);
+    let length_at = out.len();
     put_varint(out, guess as u64);
-    let start = out.len();
+    let guessed_start = out.len();
     let result = fill(out);
-    let (end, width) = (out.len(), length_delimiter_len(out.len() - start));
-    if slot + width != start {
-        out.resize(end.max(slot + width + end - start), 0);
-        out.copy_within(start..end, slot + width);
-        out.truncate(slot + width + end - start);
+    let end = out.len();
+    let length = end - guessed_start;
+    let start = length_at + length_delimiter_len(length);
+    if start != guessed_start {
+        out.resize(end.max(start + length), 0);
+        out.copy_within(guessed_start..end, start);
+        out.truncate(start + length);
     }
-    encode_varint((end - start) as u64, &mut &mut out[slot..]);
+    overwrite_length(&mut out[length_at..], length);
     result
+}
+
+#[inline]
+fn overwrite_length(mut place: &mut [u8], length: usize) {
+    encode_varint(length as u64, &mut place);
 }
 
 /// Writes nested messages of unknown length, and makes room for all the long lengths in one move.
 pub struct Nest {
     pub bytes: Vec<u8>,
-    /// The place and the value of each length that needs more than its one byte.
-    long: Vec<(usize, usize)>,
-    /// The bytes that those need.
-    owed: usize,
+    long_lengths: Vec<LongLength>,
+    /// The room that the long lengths need, beyond the one byte that each has.
+    missing_bytes: usize,
 }
 
+/// A length that does not fit in the one byte that was left for it.
+struct LongLength {
+    at: usize,
+    length: usize,
+}
+
+/// A message whose length is not yet written.
 pub struct Opened {
-    slot: usize,
-    owed: usize,
+    length_at: usize,
+    missing_bytes_before: usize,
 }
 
 impl Nest {
     pub fn with_capacity(bytes: usize) -> Self {
-        Self { bytes: Vec::with_capacity(bytes), long: Vec::new(), owed: 0 }
+        Self { bytes: Vec::with_capacity(bytes), long_lengths: Vec::new(), missing_bytes: 0 }
     }
 
     #[inline(always)]
     pub fn open(&mut self, tag: u64) -> Opened {
         put_head(&mut self.bytes, tag, 0);
-        Opened { slot: self.bytes.len() - 1, owed: self.owed }
+        Opened { length_at: self.bytes.len() - 1, missing_bytes_before: self.missing_bytes }
     }
 
     #[inline(always)]
-    pub fn close(&mut self, Opened { slot, owed }: Opened) {
-        match self.bytes.len() - slot - 1 + self.owed - owed {
-            length @ ..0x80 => self.bytes[slot] = length as u8,
-            length => {
-                self.long.push((slot, length));
-                self.owed += length_delimiter_len(length) - 1;
-            }
+    pub fn close(&mut self, opened: Opened) {
+        let written = self.bytes.len() - opened.length_at - 1;
+        let missing_inside = self.missing_bytes - opened.missing_bytes_before;
+        let length = written + missing_inside;
+        if length < usize::from(ONE_BYTE_LIMIT) {
+            self.bytes[opened.length_at] = length as u8;
+        } else {
+            self.long_lengths.push(LongLength { at: opened.length_at, length });
+            self.missing_bytes += length_delimiter_len(length) - 1;
         }
     }
 
-    pub fn finish(self) -> Vec<u8> {
-        let Self { mut bytes, mut long, mut owed } = self;
-        let mut end = bytes.len();
-        bytes.resize(end + owed, 0);
-        long.sort_unstable();
-        for (slot, length) in long.into_iter().rev() {
-            bytes.copy_within(slot + 1..end, slot + 1 + owed);
-            (end, owed) = (slot, owed + 1 - length_delimiter_len(length));
-            encode_varint(length as u64, &mut &mut bytes[slot + owed..]);
+    /// Works from the back, so that each byte moves once.
+    pub fn finish(mut self) -> Vec<u8> {
+        let mut unmoved_end = self.bytes.len();
+        let mut shift = self.missing_bytes;
+        self.bytes.resize(unmoved_end + shift, 0);
+        self.long_lengths.sort_unstable_by_key(|long| long.at);
+        for LongLength { at, length } in self.long_lengths.into_iter().rev() {
+            let content_start = at + 1;
+            self.bytes.copy_within(content_start..unmoved_end, content_start + shift);
+            unmoved_end = at;
+            shift -= length_delimiter_len(length) - 1;
+            overwrite_length(&mut self.bytes[at + shift..], length);
         }
-        bytes
+        self.bytes
     }
 }
