@@ -41,8 +41,8 @@ const CERTIFICATE_FAULTS: [(&str, &str); 5] = [
 pub fn client_builder() -> ClientBuilder {
     #[expect(deprecated, reason = "ring has no post-quantum key exchange, but is far lighter than aws-lc")]
     rustls::crypto::ring::default_provider().install_default().ok();
-    let agent = concat!(env!("CARGO_PKG_NAME"), "/", env!("CARGO_PKG_VERSION"));
-    Client::builder().user_agent(agent).redirect(redirect::Policy::none()).pool_idle_timeout(None)
+    let user_agent = concat!(env!("CARGO_PKG_NAME"), "/", env!("CARGO_PKG_VERSION"));
+    Client::builder().user_agent(user_agent).redirect(redirect::Policy::none()).pool_idle_timeout(None)
 }
 
 /// The root cause of a failed request, without its URL.
@@ -51,8 +51,10 @@ pub fn describe(error: reqwest::Error) -> String {
         return "no answer in time".to_owned();
     }
     let error = error.without_url();
-    let causes = std::iter::successors(Some(&error as &dyn Error), |&error| error.source());
-    let Some(root) = causes.last() else { return String::new() };
+    let mut root: &dyn Error = &error;
+    while let Some(cause) = root.source() {
+        root = cause;
+    }
     let details = format!("{root:?}");
     match CERTIFICATE_FAULTS.iter().find(|(name, _)| details.contains(name)) {
         Some((_, advice)) => (*advice).to_owned(),

@@ -28,7 +28,7 @@ impl Controls {
         queue.row_behind(refused_row, Pick::Oldest)
     }
 
-    pub fn note_failure(&mut self, control: &Batch) {
+    pub fn record_failure(&mut self, control: &Batch) {
         if !self.is_turn_of_newest() {
             self.tried_until = control.first_row();
         }

@@ -22,39 +22,39 @@ impl Reporter {
     }
 
     pub fn working(&self) {
-        let before = self.set(State::Ok, None);
+        let before = self.set_state(State::Ok, None);
         if !matches!(before, State::Ok | State::Untried) {
-            info!("{} takes {} now", self.url, self.signal);
+            info!("{} now accepts {}", self.url, self.signal);
         }
     }
 
     pub fn unreachable(&self, why: &str) {
-        let is_known = Signal::ALL.into_iter().any(|signal| self.state_of(signal) == State::Unreachable);
-        self.set(State::Unreachable, Some(why));
-        if !is_known {
+        let is_logged = Signal::ALL.into_iter().any(|signal| self.state_of(signal) == State::Unreachable);
+        self.set_state(State::Unreachable, Some(why));
+        if !is_logged {
             info!("cannot reach {} ({why}); its data waits on disk", self.url);
         }
     }
 
     pub fn paused(&self, why: &str) {
-        if self.set(State::Refusing, Some(why)) != State::Refusing {
-            warn!("{} for {} are paused, and wait on disk: {why}", self.signal, self.url);
+        if self.set_state(State::Refusing, Some(why)) != State::Refusing {
+            warn!("sending {} to {} is paused, and they wait on disk: {why}", self.signal, self.url);
         }
     }
 
     pub fn rejected(&self, why: &str) {
-        if self.set(State::Refusing, Some(why)) != State::Refusing {
+        if self.set_state(State::Refusing, Some(why)) != State::Refusing {
             warn!("{} refused {} ({why}); run `gemini-otel-interceptor doctor`", self.url, self.signal);
         }
     }
 
     pub fn dropped_record(&self, why: &str) {
-        self.set(State::Ok, Some(why));
-        warn!("{} takes other {} but not one record, so that is dropped ({why})", self.url, self.signal);
+        self.set_state(State::Ok, Some(why));
+        warn!("one record is dropped: {} refuses it but accepts other {} ({why})", self.url, self.signal);
     }
 
     pub fn unsupported(&self, why: &str) {
-        if self.set(State::Unsupported, Some(why)) != State::Unsupported {
+        if self.set_state(State::Unsupported, Some(why)) != State::Unsupported {
             info!("{} takes no {}, so they are dropped", self.url, self.signal);
         }
     }
@@ -65,8 +65,8 @@ impl Reporter {
         lanes.get(&(self.destination.clone(), signal)).map(|health| health.state).unwrap_or_default()
     }
 
-    /// Returns the state before.
-    fn set(&self, state: State, error: Option<&str>) -> State {
+    /// Returns the previous state.
+    fn set_state(&self, state: State, error: Option<&str>) -> State {
         let mut lanes = self.hub.health.lock();
         let health = lanes.entry((self.destination.clone(), self.signal)).or_default();
         if let Some(message) = error {

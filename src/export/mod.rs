@@ -14,6 +14,7 @@ mod transport;
 use std::sync::Arc;
 use std::time::Duration;
 
+use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use tokio::sync::watch;
 use tokio::task::JoinSet;
@@ -30,23 +31,23 @@ use transport::Transport;
 pub struct Exporters {
     tasks: JoinSet<()>,
     /// Once set, a lane ends when it is empty or has been failing for this long.
-    patience: watch::Sender<Option<Duration>>,
+    flush_timeout: watch::Sender<Option<Duration>>,
 }
 
 impl Exporters {
     pub fn start(hub: &Arc<Hub>) -> anyhow::Result<Self> {
         let mut tasks = JoinSet::new();
-        let patience = watch::Sender::new(None);
+        let flush_timeout = watch::Sender::new(None);
         for route in &hub.rules.routes {
-            let retry = Retry::new(patience.subscribe());
+            let retry = Retry::new(flush_timeout.subscribe());
             tasks.spawn(Lane::new(hub.clone(), route, retry).run());
         }
-        Ok(Self { tasks, patience })
+        Ok(Self { tasks, flush_timeout })
     }
 
-    /// Sends what can be sent. The rest stays in the outbox.
-    pub async fn flush(self, patience: Duration) {
-        self.patience.send_replace(Some(patience));
+    /// Sends what can be sent. A lane that has been failing for `timeout` leaves the rest in the outbox.
+    pub async fn flush(self, timeout: Duration) {
+        self.flush_timeout.send_replace(Some(timeout));
         self.tasks.join_all().await;
     }
 }
@@ -64,13 +65,14 @@ pub struct Probe {
 }
 
 pub async fn probe(routes: &[Route]) -> Vec<Probe> {
-    let mut probes = routes.iter().cloned().map(probe_route).collect::<JoinSet<_>>().join_all().await;
+    let tasks: JoinSet<Probe> = routes.iter().cloned().map(probe_route).collect();
+    let mut probes = tasks.join_all().await;
     probes.sort_by(|a, b| (&a.name, a.signal).cmp(&(&b.name, b.signal)));
     probes
 }
 
 async fn probe_route(route: Route) -> Probe {
-    let reply = Transport::new(route.clone()).send(Default::default()).await;
+    let reply = Transport::new(route.clone()).send(Bytes::new()).await;
     Probe {
         endpoint: route.shown_url(),
         name: route.destination,

@@ -39,16 +39,16 @@ pub struct Queue {
     hub: Arc<Hub>,
     destination: String,
     signal: Signal,
-    /// How much the link carries in time.
+    /// The size of a request that the link carries within the timeout.
     batch_bytes: usize,
     /// Rows up to this one failed together, and are sent one by one.
-    singly_until: i64,
+    one_by_one_until: i64,
 }
 
 impl Queue {
     pub fn new(hub: Arc<Hub>, route: &Route) -> Self {
         let destination = route.destination.clone();
-        Self { hub, destination, signal: route.signal, batch_bytes: BATCH_BYTES, singly_until: 0 }
+        Self { hub, destination, signal: route.signal, batch_bytes: BATCH_BYTES, one_by_one_until: 0 }
     }
 
     pub fn has_waiting(&self) -> bool {
@@ -56,9 +56,14 @@ impl Queue {
     }
 
     pub fn oldest_batch(&self) -> Result<Option<Batch>> {
-        let room = |first_row| if first_row <= self.singly_until { 0 } else { self.batch_bytes };
-        let head = self.write(|txn| txn.head(&self.destination, self.signal, room))?;
+        let head =
+            self.write(|txn| txn.head(&self.destination, self.signal, |row| self.batch_bytes_from(row)))?;
         Ok(head.map(Batch::from))
+    }
+
+    /// The room in a batch that starts at this row. With none, the row goes alone.
+    fn batch_bytes_from(&self, first_row: i64) -> usize {
+        if first_row <= self.one_by_one_until { 0 } else { self.batch_bytes }
     }
 
     pub fn oldest_row(&self) -> Result<Option<Batch>> {
@@ -77,8 +82,8 @@ impl Queue {
     }
 
     /// Makes the oldest batch go in smaller requests. Returns false if it is a single record.
-    pub fn divide(&mut self, oldest: &Batch) -> Result<bool> {
-        self.singly_until = self.singly_until.max(*oldest.rows.end());
+    pub fn split(&mut self, oldest: &Batch) -> Result<bool> {
+        self.one_by_one_until = self.one_by_one_until.max(*oldest.rows.end());
         if oldest.rows.start() != oldest.rows.end() {
             return Ok(true);
         }

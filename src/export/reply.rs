@@ -13,7 +13,7 @@ use crate::pipeline::health::State;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Verdict {
-    Taken {
+    Accepted {
         rejected: u64,
     },
     /// The destination is down or busy.
@@ -22,7 +22,7 @@ pub enum Verdict {
     Broken,
     /// The destination hangs, or the link is too slow for the request.
     TimedOut,
-    /// Credentials, a quota or the client's own set-up are at fault, which no record can be.
+    /// The fault is in credentials, a quota or the client's own set-up, and never in a record.
     Denied,
     TooLarge,
     /// There is no route for the signal.
@@ -34,11 +34,15 @@ pub enum Verdict {
 impl Verdict {
     pub fn state(self) -> State {
         match self {
-            Self::Taken { rejected: 0 } => State::Ok,
+            Self::Accepted { rejected: 0 } => State::Ok,
             Self::Unavailable | Self::Broken | Self::TimedOut => State::Unreachable,
             Self::Unsupported => State::Unsupported,
-            Self::Taken { .. } | Self::Denied | Self::TooLarge | Self::Refused => State::Refusing,
+            Self::Accepted { .. } | Self::Denied | Self::TooLarge | Self::Refused => State::Refusing,
         }
+    }
+
+    pub fn is_accepted(self) -> bool {
+        matches!(self, Self::Accepted { .. })
     }
 
     /// The two ways in which a server turns down a large body.
@@ -77,8 +81,8 @@ impl Reply {
 
     pub fn web_page(status: StatusCode) -> Self {
         let message = format!(
-            "HTTP {status} with a web page, which is no collector's answer; check the endpoint, and \
-             whether the network wants you to log in"
+            "HTTP {status} with a web page, which a collector would not send; check the endpoint, and \
+             whether your network requires a login"
         );
         Self::new(Verdict::Refused, message)
     }
@@ -87,44 +91,45 @@ impl Reply {
         if status.is_success() {
             return Self::of_success(status, headers, body);
         }
-        let said = error_text(body);
+        let explanation = error_text(body);
         let verdict = match status.as_u16() {
             401 | 402 | 407 | 511 => Verdict::Denied,
             404 | 405 => Verdict::Unsupported,
             408 => Verdict::TimedOut,
             413 => Verdict::TooLarge,
             // The Collector's answer to a body past its limit.
-            400 if said.contains("too large") => Verdict::TooLarge,
+            400 if explanation.contains("too large") => Verdict::TooLarge,
             429 | 502..600 => Verdict::Unavailable,
             _ => Verdict::Refused,
         };
-        Self { verdict, message: format!("HTTP {status} {said}"), retry_after: retry_after(headers) }
+        Self { verdict, message: format!("HTTP {status} {explanation}"), retry_after: retry_after(headers) }
     }
 
     fn of_success(status: StatusCode, headers: &HeaderMap, body: &[u8]) -> Self {
         match serde_json::from_slice(body) {
-            Ok(json) => Self::taken(json_partial_success(&json)),
+            Ok(json) => Self::accepted(json_partial_success(&json)),
             Err(_) if is_web_page(headers, body) => Self::web_page(status),
-            Err(_) => Self::taken(partial_success(body)),
+            Err(_) => Self::accepted(partial_success(body)),
         }
     }
 
     /// `headers` holds the trailers too.
     pub fn of_grpc(status: StatusCode, headers: &HeaderMap, body: &[u8]) -> Self {
-        let header = |name| headers.get(name).map(|value| value.as_bytes()).unwrap_or_default();
-        let Some(code) = str::from_utf8(header("grpc-status")).ok().and_then(|code| code.parse().ok()) else {
+        let Some(code) = grpc_code(headers) else {
             if !status.is_success() || is_web_page(headers, body) {
                 return Self::of_http(status, headers, body);
             }
             return Self::new(Verdict::Broken, "the answer has no gRPC status".to_owned());
         };
-        let said = percent_decode(header("grpc-message")).decode_utf8_lossy();
-        let details = String::from_utf8_lossy(header("grpc-status-details-bin"));
-        let details = STANDARD_NO_PAD.decode(details.trim_end_matches('=')).unwrap_or_default();
-        let delay = grpc::Status::decode(&*details).ok().and_then(|status| status.retry_after());
-        let is_about_size = delay.is_none() && (said.contains("large") || said.contains("size"));
+        let explanation = percent_decode(header_bytes(headers, "grpc-message")).decode_utf8_lossy();
+        let delay = grpc_retry_after(headers);
+        let is_about_size =
+            delay.is_none() && (explanation.contains("large") || explanation.contains("size"));
         let verdict = match code {
-            grpc::OK => return Self::taken(partial_success(grpc::unframe(body).unwrap_or_default().0)),
+            grpc::OK => {
+                let (response, _is_compressed) = grpc::unframe(body).unwrap_or_default();
+                return Self::accepted(partial_success(response));
+            }
             // The first is what grpc-go says of a message past its limit, and the second what tonic says.
             grpc::RESOURCE_EXHAUSTED | grpc::OUT_OF_RANGE if is_about_size => Verdict::TooLarge,
             grpc::RESOURCE_EXHAUSTED if delay.is_some() => Verdict::Unavailable,
@@ -136,14 +141,29 @@ impl Reply {
             grpc::UNIMPLEMENTED => Verdict::Unsupported,
             _ => Verdict::Refused,
         };
-        Self { verdict, message: format!("gRPC status {code} {said}"), retry_after: delay }
+        Self { verdict, message: format!("gRPC status {code} {explanation}"), retry_after: delay }
     }
 
-    fn taken(PartialSuccess { rejected, message }: PartialSuccess) -> Self {
+    fn accepted(PartialSuccess { rejected, message }: PartialSuccess) -> Self {
         let message =
             if rejected > 0 { format!("{rejected} records were rejected: {message}") } else { message };
-        Self::new(Verdict::Taken { rejected }, message)
+        Self::new(Verdict::Accepted { rejected }, message)
     }
+}
+
+/// Empty if the header is missing.
+fn header_bytes<'a>(headers: &'a HeaderMap, name: &str) -> &'a [u8] {
+    headers.get(name).map(|value| value.as_bytes()).unwrap_or_default()
+}
+
+fn grpc_code(headers: &HeaderMap) -> Option<i32> {
+    headers.get("grpc-status")?.to_str().ok()?.parse().ok()
+}
+
+fn grpc_retry_after(headers: &HeaderMap) -> Option<Duration> {
+    let encoded = headers.get("grpc-status-details-bin")?.to_str().ok()?;
+    let details = STANDARD_NO_PAD.decode(encoded.trim_end_matches('=')).ok()?;
+    grpc::Status::decode(&*details).ok()?.retry_after()
 }
 
 pub fn is_labelled_html(headers: &HeaderMap) -> bool {
@@ -190,6 +210,9 @@ fn json_partial_success(response: &serde_json::Value) -> PartialSuccess {
 
 fn retry_after(headers: &HeaderMap) -> Option<Duration> {
     let text = headers.get(header::RETRY_AFTER)?.to_str().ok()?.trim();
-    let until_date = || httpdate::parse_http_date(text).ok()?.duration_since(SystemTime::now()).ok();
-    text.parse().ok().map(Duration::from_secs).or_else(until_date)
+    if let Ok(seconds) = text.parse() {
+        return Some(Duration::from_secs(seconds));
+    }
+    let date = httpdate::parse_http_date(text).ok()?;
+    date.duration_since(SystemTime::now()).ok()
 }

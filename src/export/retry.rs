@@ -14,14 +14,14 @@ pub struct GaveUp;
 
 pub struct Retry {
     /// Set by a flush: how long the lane may go on failing.
-    patience: watch::Receiver<Option<Duration>>,
+    flush_timeout: watch::Receiver<Option<Duration>>,
     failing_since: Option<Instant>,
     backoff: Duration,
 }
 
 impl Retry {
-    pub fn new(patience: watch::Receiver<Option<Duration>>) -> Self {
-        Self { patience, failing_since: None, backoff: FIRST_BACKOFF }
+    pub fn new(flush_timeout: watch::Receiver<Option<Duration>>) -> Self {
+        Self { flush_timeout, failing_since: None, backoff: FIRST_BACKOFF }
     }
 
     pub fn is_failing(&self) -> bool {
@@ -34,32 +34,37 @@ impl Retry {
     }
 
     pub fn is_flushing(&mut self) -> bool {
-        self.patience.borrow_and_update().is_some()
+        self.flush_timeout.borrow_and_update().is_some()
     }
 
     pub async fn until_flush(&mut self) -> Result<(), GaveUp> {
-        self.patience.changed().await.map_err(|_| GaveUp)
+        self.flush_timeout.changed().await.map_err(|_| GaveUp)
     }
 
     /// Waits from the start of the attempt, so that one which timed out is followed at once.
-    pub async fn back_off(&mut self, attempt: Instant, retry_after: Option<Duration>) -> Result<(), GaveUp> {
-        let failing_since = *self.failing_since.get_or_insert(attempt);
+    pub async fn back_off(
+        &mut self,
+        attempted_at: Instant,
+        retry_after: Option<Duration>,
+    ) -> Result<(), GaveUp> {
+        let failing_since = *self.failing_since.get_or_insert(attempted_at);
         let jittered = self.backoff.mul_f64(0.5 + fastrand::f64() / 2.0);
         self.backoff = (self.backoff * 2).min(LONGEST_BACKOFF);
-        let allowed = Instant::now() + retry_after.unwrap_or_default().min(LONGEST_RETRY_AFTER);
-        let next = allowed.max(attempt + jittered);
+        let requested_wait = retry_after.unwrap_or_default().min(LONGEST_RETRY_AFTER);
+        let allowed_at = Instant::now() + requested_wait;
+        let retry_at = allowed_at.max(attempted_at + jittered);
         if !self.is_flushing() {
             tokio::select! {
-                () = sleep_until(next) => return Ok(()),
+                () = sleep_until(retry_at) => return Ok(()),
                 // A flush is worth one more try now, if the destination allows it.
-                Ok(()) = self.until_flush() => if allowed <= Instant::now() { return Ok(()) },
+                Ok(()) = self.until_flush() => if allowed_at <= Instant::now() { return Ok(()) },
             }
         }
-        let patience = self.patience.borrow().unwrap_or_default();
-        if next > failing_since + patience {
+        let flush_timeout = self.flush_timeout.borrow().unwrap_or_default();
+        if retry_at > failing_since + flush_timeout {
             return Err(GaveUp);
         }
-        sleep_until(next).await;
+        sleep_until(retry_at).await;
         Ok(())
     }
 }

@@ -9,12 +9,15 @@ use reqwest::Client;
 use tracing::debug;
 
 use super::client::{self, describe};
-use super::reply::{Reply, Verdict};
+use super::reply::{Reply, Verdict, is_labelled_html};
 use crate::config::routes::{Protocol, Route};
-use crate::otlp::{grpc, gzip, to_json};
+use crate::otlp::{Signal, grpc, gzip, to_json};
 use crate::text::format;
 
 const MAX_RESPONSE_BYTES: usize = 4 << 20;
+const MAX_MESSAGE_CHARS: usize = 300;
+/// Hiding anything shorter would garble ordinary words.
+const SHORTEST_SECRET: usize = 4;
 /// The slowest link that a large record is given time for.
 const SLOWEST_BYTES_PER_SECOND: usize = 8 << 10;
 
@@ -47,19 +50,19 @@ impl Transport {
             Err(error) => Reply::new(Verdict::Refused, format!("the batch cannot be encoded: {error}")),
         };
         debug!("{}: {size} bytes of {}: {:?}", self.route.destination, self.route.signal, reply.verdict);
-        self.note(reply.verdict);
-        reply.message = format::line(&self.without_secrets(reply.message), 300);
+        self.adapt_to(reply.verdict);
+        reply.message = format::line(&self.without_secrets(reply.message), MAX_MESSAGE_CHARS);
         reply
     }
 
-    fn note(&mut self, verdict: Verdict) {
+    fn adapt_to(&mut self, verdict: Verdict) {
         let has_timed_out = verdict == Verdict::TimedOut;
         self.timeouts_in_a_row = if has_timed_out { self.timeouts_in_a_row.saturating_add(1) } else { 0 };
         // HTTP/2 gives up only the stream, and would use a dead connection for ever.
         let may_have_stalled = has_timed_out || verdict == Verdict::Broken;
         // The user may have mended a certificate, as the error told them to.
-        let has_files = self.route.certificate.is_some() || self.route.identity.is_some();
-        if may_have_stalled || has_files && verdict == Verdict::Unavailable {
+        let uses_pem_files = self.route.certificate.is_some() || self.route.identity.is_some();
+        if may_have_stalled || (uses_pem_files && verdict == Verdict::Unavailable) {
             self.client = None;
         }
     }
@@ -73,10 +76,16 @@ impl Transport {
 
     /// A collector may quote the credential that it did not like.
     fn without_secrets(&self, mut message: String) -> String {
-        let values = self.route.headers.values().filter_map(|value| value.to_str().ok());
-        let in_url = self.route.url.password().into_iter().chain(self.route.url.query());
-        for secret in values.flat_map(str::split_whitespace).chain(in_url).filter(|secret| secret.len() > 3) {
-            message = message.replace(secret, "(hidden)");
+        let mut secrets = Vec::new();
+        for value in self.route.headers.values() {
+            secrets.extend(value.to_str().unwrap_or_default().split_whitespace());
+        }
+        secrets.extend(self.route.url.password());
+        secrets.extend(self.route.url.query());
+        for secret in secrets {
+            if secret.len() >= SHORTEST_SECRET {
+                message = message.replace(secret, "(hidden)");
+            }
         }
         message
     }
@@ -86,12 +95,7 @@ impl Transport {
         if protocol == Protocol::Protobuf && !gzip {
             return Ok(request);
         }
-        let encode = move || {
-            let plain = if protocol == Protocol::Json { to_json(signal, &request)?.into() } else { request };
-            let packed = if gzip { gzip::deflate(&plain)?.into() } else { plain };
-            Ok(if protocol == Protocol::Grpc { grpc::frame(&packed, gzip).into() } else { packed })
-        };
-        tokio::task::spawn_blocking(encode).await?
+        tokio::task::spawn_blocking(move || encode_body(request, signal, protocol, gzip)).await?
     }
 
     async fn post(&mut self, body: Bytes) -> Reply {
@@ -109,7 +113,7 @@ impl Transport {
     }
 
     fn headers_for(&self, body: &Bytes) -> HeaderMap {
-        let (content_type, encoding) = match self.route.protocol {
+        let (content_type, encoding_header) = match self.route.protocol {
             Protocol::Protobuf => ("application/x-protobuf", "content-encoding"),
             Protocol::Json => ("application/json", "content-encoding"),
             Protocol::Grpc => ("application/grpc", "grpc-encoding"),
@@ -122,23 +126,44 @@ impl Transport {
             headers.insert(header::CONTENT_LENGTH, body.len().into());
         }
         if self.route.gzip {
-            headers.insert(encoding, HeaderValue::from_static("gzip"));
+            headers.insert(encoding_header, HeaderValue::from_static("gzip"));
         }
         headers
     }
+}
+
+fn encode_body(
+    mut body: Bytes,
+    signal: Signal,
+    protocol: Protocol,
+    compress: bool,
+) -> std::io::Result<Bytes> {
+    if protocol == Protocol::Json {
+        body = to_json(signal, &body)?.into();
+    }
+    if compress {
+        body = gzip::deflate(&body)?.into();
+    }
+    if protocol == Protocol::Grpc {
+        body = grpc::frame(&body, compress).into();
+    }
+    Ok(body)
 }
 
 async fn read_reply(protocol: Protocol, response: reqwest::Response) -> Reply {
     let (mut head, body) = http::Response::from(response).into_parts();
     let body = match Limited::new(body, MAX_RESPONSE_BYTES).collect().await {
         Ok(body) => body,
-        Err(_) if head.status.is_success() && super::reply::is_labelled_html(&head.headers) => {
+        Err(_) if head.status.is_success() && is_labelled_html(&head.headers) => {
             return Reply::web_page(head.status);
         }
         // The status stands even if the body that explains it is cut off or endless.
         Err(_) => Default::default(),
     };
     head.headers.extend(body.trailers().cloned().unwrap_or_default());
-    let read = if protocol == Protocol::Grpc { Reply::of_grpc } else { Reply::of_http };
-    read(head.status, &head.headers, &body.to_bytes())
+    let body = body.to_bytes();
+    match protocol {
+        Protocol::Grpc => Reply::of_grpc(head.status, &head.headers, &body),
+        Protocol::Protobuf | Protocol::Json => Reply::of_http(head.status, &head.headers, &body),
+    }
 }
