@@ -8,6 +8,7 @@ use flate2::bufread::MultiGzDecoder;
 use crate::otlp::MAX_REQUEST_BYTES;
 
 const GZIP_MAGIC: u8 = 0x1f;
+const BUFFER_BYTES: usize = 64 << 10;
 
 /// The line on which a record starts, and its text or what is wrong with it.
 type Found = (u64, Result<Vec<u8>, String>);
@@ -37,7 +38,7 @@ impl Records {
         let plain: Box<dyn io::Read> =
             if is_gzip { Box::new(MultiGzDecoder::new(file)) } else { Box::new(file) };
         let utf8 = DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(plain);
-        Ok(Self { text: Box::new(BufReader::with_capacity(64 << 10, utf8)), scan: Scan::default() })
+        Ok(Self { text: Box::new(BufReader::with_capacity(BUFFER_BYTES, utf8)), scan: Scan::default() })
     }
 
     pub fn line(&self) -> u64 {
@@ -45,24 +46,38 @@ impl Records {
     }
 
     pub fn next(&mut self) -> io::Result<Option<Found>> {
-        let (mut record, mut line, mut size) = (Vec::new(), self.line(), 0);
+        if !self.skip_to_record()? {
+            return Ok(None);
+        }
+        let line = self.line();
+        let record = self.read_record()?;
+        self.scan = Scan { newlines: self.scan.newlines, ..Scan::default() };
+        Ok(Some((line, record)))
+    }
+
+    /// Skips to the next opening brace. Returns false at the end of the file.
+    fn skip_to_record(&mut self) -> io::Result<bool> {
+        loop {
+            match fill_buffer(&mut self.text)?.first() {
+                None => return Ok(false),
+                Some(b'{') => return Ok(true),
+                Some(b'\n') => self.scan.newlines += 1,
+                Some(_) => {}
+            }
+            self.text.consume(1);
+        }
+    }
+
+    /// A record that is too large is read to its end, but not kept.
+    fn read_record(&mut self) -> io::Result<Result<Vec<u8>, String>> {
+        let mut record = Vec::new();
+        let mut size = 0;
         let end = loop {
-            let text = match self.text.fill_buf() {
-                // A gzip file that is still being written.
-                Err(error) if error.kind() == ErrorKind::UnexpectedEof => &[],
-                other => other?,
-            };
-            let (used, end) = match text {
-                [] if size == 0 => return Ok(None),
-                [] => break End::CutOff,
-                [first, ..] if size == 0 && *first != b'{' => {
-                    self.scan.newlines += u64::from(*first == b'\n');
-                    line = self.scan.newlines + 1;
-                    self.text.consume(1);
-                    continue;
-                }
-                _ => self.scan.advance(text),
-            };
+            let text = fill_buffer(&mut self.text)?;
+            if text.is_empty() {
+                break End::CutOff;
+            }
+            let (used, end) = self.scan.advance(text);
             size += used;
             if size <= MAX_REQUEST_BYTES {
                 record.extend_from_slice(&text[..used]);
@@ -72,15 +87,20 @@ impl Records {
                 break end;
             }
         };
-        self.scan = Scan { newlines: self.scan.newlines, ..Scan::default() };
-        Ok(Some((
-            line,
-            match end {
-                End::CutOff => Err("it is cut off".to_owned()),
-                End::Whole if size > MAX_REQUEST_BYTES => Err("it is larger than 64 MiB".to_owned()),
-                End::Whole => Ok(record),
-            },
-        )))
+        Ok(match end {
+            End::CutOff => Err("it is cut off".to_owned()),
+            End::Whole if size > MAX_REQUEST_BYTES => Err("it is larger than 64 MiB".to_owned()),
+            End::Whole => Ok(record),
+        })
+    }
+}
+
+/// Empty at the end of the file.
+fn fill_buffer(text: &mut impl BufRead) -> io::Result<&[u8]> {
+    match text.fill_buf() {
+        // A gzip file that is still being written.
+        Err(error) if error.kind() == ErrorKind::UnexpectedEof => Ok(&[]),
+        result => result,
     }
 }
 
@@ -89,12 +109,16 @@ impl Scan {
     fn advance(&mut self, text: &[u8]) -> (usize, Option<End>) {
         for (index, &byte) in text.iter().enumerate() {
             // In both formats only a record's own brace stands at the start of a line.
-            if std::mem::take(&mut self.after_newline) && byte == b'{' {
+            if self.after_newline && byte == b'{' {
                 return (index, Some(End::CutOff));
             }
+            self.after_newline = false;
             match byte {
-                b'\n' => (self.newlines, self.after_newline) = (self.newlines + 1, true),
-                _ if std::mem::take(&mut self.escaped) => {}
+                b'\n' => {
+                    self.newlines += 1;
+                    self.after_newline = true;
+                }
+                _ if self.escaped => self.escaped = false,
                 b'\\' => self.escaped = true,
                 b'"' => self.in_string = !self.in_string,
                 _ if self.in_string => {}

@@ -15,6 +15,12 @@ pub const PREVIEW_CHARS: usize = 400;
 /// The size of each text under [`Content::Full`].
 pub const FULL_CHARS: usize = 32_768;
 const LABEL_CHARS: usize = 200;
+/// In JSON, strings of this size outlast the budget: they are the roles, types and names that give the shape.
+const SHORT_STRING_CHARS: usize = 32;
+/// So do the first members of an object.
+const ALWAYS_KEPT_MEMBERS: usize = 4;
+/// What each element or member of JSON costs beside its text.
+const PUNCTUATION_CHARS: usize = 4;
 /// Masking looks this far past the cut, so that a secret which straddles it is still recognised.
 const LOOKAHEAD_BYTES: usize = 4096;
 
@@ -43,47 +49,63 @@ pub struct TextPolicy {
 impl TextPolicy {
     /// A prompt, an answer or arguments: as much as the setting allows.
     pub fn body(&self, text: &str) -> Option<String> {
-        self.kept(text, if self.content == Content::Full { FULL_CHARS } else { PREVIEW_CHARS })
+        self.mask_and_cut(text, if self.content == Content::Full { FULL_CHARS } else { PREVIEW_CHARS })
     }
 
     /// Any other free text: never more than a preview.
     pub fn preview(&self, text: &str) -> Option<String> {
-        self.kept(text, PREVIEW_CHARS)
+        self.mask_and_cut(text, PREVIEW_CHARS)
     }
 
     /// Like [`Self::body`], but each string is masked and cut by itself, so that it stays JSON.
     pub fn json(&self, value: &Value) -> Option<String> {
-        let mut budget = if self.content == Content::Full { FULL_CHARS } else { return None };
+        if self.content != Content::Full {
+            return None;
+        }
+        let mut budget = FULL_CHARS;
         Some(self.fit(value, &mut budget).to_string())
     }
 
+    /// A masked copy, cut to the `budget` of characters that is left.
     fn fit(&self, value: &Value, budget: &mut usize) -> Value {
         match value {
             Value::String(text) => {
-                // Short strings outlast the budget: they are the roles, types and names that give the shape.
-                let kept = self.kept(text, (*budget).max(32)).unwrap_or_default();
+                let kept = self.mask_and_cut(text, (*budget).max(SHORT_STRING_CHARS)).unwrap_or_default();
                 *budget = budget.saturating_sub(kept.chars().count());
                 kept.into()
             }
-            Value::Array(list) => {
-                list.iter().map_while(|item| spend(budget).then(|| self.fit(item, budget))).collect()
-            }
+            Value::Array(elements) => self.fit_elements(elements, budget).into(),
             Value::Object(members) => self.fit_members(members, budget).into(),
             _ => value.clone(),
         }
     }
 
+    fn fit_elements(&self, elements: &[Value], budget: &mut usize) -> Vec<Value> {
+        let mut fitted = Vec::new();
+        for element in elements {
+            *budget = budget.saturating_sub(PUNCTUATION_CHARS);
+            if *budget == 0 {
+                break;
+            }
+            fitted.push(self.fit(element, budget));
+        }
+        fitted
+    }
+
     fn fit_members(&self, members: &Map<String, Value>, budget: &mut usize) -> Map<String, Value> {
         let mut fitted = Map::new();
         for (index, (key, value)) in members.iter().enumerate() {
-            let kept_key = self.kept(key, LABEL_CHARS).unwrap_or_default();
-            *budget = budget.saturating_sub(kept_key.len());
-            if !spend(budget) && index >= 4 {
+            let kept_key = self.mask_and_cut(key, LABEL_CHARS).unwrap_or_default();
+            *budget = budget.saturating_sub(kept_key.len() + PUNCTUATION_CHARS);
+            if *budget == 0 && index >= ALWAYS_KEPT_MEMBERS {
                 break;
             }
             // In `{"name": "DB_PASSWORD", "value": "…"}` the name is the key.
             let name = members.get("name").or_else(|| members.get("key")).and_then(Value::as_str);
-            let key = name.filter(|_| key == "value").unwrap_or(key);
+            let key = match name {
+                Some(name) if key == "value" => name,
+                _ => key,
+            };
             let kept = if self.is_secret(key, value) { MASK.into() } else { self.fit(value, budget) };
             fitted.insert(kept_key, kept);
         }
@@ -98,7 +120,7 @@ impl TextPolicy {
         }
     }
 
-    fn kept(&self, text: &str, chars: usize) -> Option<String> {
+    fn mask_and_cut(&self, text: &str, chars: usize) -> Option<String> {
         if self.content == Content::None || text.is_empty() {
             return None;
         }
@@ -114,11 +136,6 @@ impl TextPolicy {
             reach = window.len() * 2;
         }
     }
-}
-
-fn spend(budget: &mut usize) -> bool {
-    *budget = budget.saturating_sub(4);
-    *budget > 0
 }
 
 /// A name or an id, which is not content, at a bounded size.
@@ -157,6 +174,6 @@ impl Filter for Allowed {
     }
 
     fn text<'t>(&self, key: Option<&[u8]>, text: &'t str) -> Option<Cow<'t, str>> {
-        key.map(|_| text.into())
+        if key.is_some() { Some(text.into()) } else { None }
     }
 }

@@ -14,12 +14,12 @@ pub struct TextFile {
 impl TextFile {
     pub fn read(path: &Path) -> io::Result<Self> {
         let bytes = fs::read(path)?;
-        let marked = encoding_rs::Encoding::for_bom(&bytes);
-        let (encoding, mark) = marked.unwrap_or((encoding_rs::UTF_8, 0));
-        let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes[mark..]);
+        let bom = encoding_rs::Encoding::for_bom(&bytes);
+        let (encoding, bom_length) = bom.unwrap_or((encoding_rs::UTF_8, 0));
+        let text = encoding.decode_without_bom_handling_and_without_replacement(&bytes[bom_length..]);
         let text =
             text.ok_or_else(|| io::Error::other("it is neither UTF-8 nor UTF-16; save it as UTF-8"))?;
-        Ok(Self { text: text.into_owned(), is_plain: marked.is_none() })
+        Ok(Self { text: text.into_owned(), is_plain: bom.is_none() })
     }
 }
 

@@ -1,24 +1,31 @@
 //! Numbers and text as people read them, in logs, the terminal and the viewer.
 
 use super::direction;
-use crate::text::cut;
-use crate::time;
-use crate::time::Nanos;
+use super::{cut, prefix};
+use crate::time::UnixTime;
 
-pub fn duration(nanos: Nanos) -> String {
-    match nanos / 1_000_000 {
-        milliseconds @ ..1000 => format!("{milliseconds} ms"),
-        milliseconds @ ..59_950 => format!("{:.1} s", milliseconds as f64 / 1000.0),
-        milliseconds => match (milliseconds + 500) / 1000 {
-            seconds @ ..3600 => format!("{}m {:02}s", seconds / 60, seconds % 60),
-            seconds => format!("{}h {:02}m", seconds / 3600, seconds / 60 % 60),
-        },
+const SHORT_ID_CHARS: usize = 8;
+
+pub fn duration(nanos: u64) -> String {
+    let milliseconds = nanos / 1_000_000;
+    if milliseconds < 1000 {
+        return format!("{milliseconds} ms");
     }
+    // Anything longer would round to "60.0 s".
+    if milliseconds < 59_950 {
+        return format!("{:.1} s", milliseconds as f64 / 1000.0);
+    }
+    let seconds = (milliseconds + 500) / 1000;
+    let minutes = seconds / 60;
+    if minutes < 60 {
+        return format!("{minutes}m {:02}s", seconds % 60);
+    }
+    format!("{}h {:02}m", minutes / 60, minutes % 60)
 }
 
 /// In local time.
 pub fn minute(time: jiff::Timestamp) -> String {
-    time::local(time::since_epoch(time)).strftime("%F %R").to_string()
+    UnixTime::from(time).local().strftime("%F %R").to_string()
 }
 
 pub fn count(count: u64) -> String {
@@ -38,9 +45,13 @@ pub fn dollars(cost: f64) -> String {
     if cost > 0.0 && cost < 0.995 { format!("${cost:.4}") } else { format!("${cost:.2}") }
 }
 
-/// A total that lacks a call ends in `+`.
+/// A cost marked `+` leaves out calls to a model with no known price.
 pub fn cost(cost: Option<f64>, unpriced_calls: u64) -> String {
-    cost.map_or("no price".to_owned(), |cost| dollars(cost) + if unpriced_calls > 0 { "+" } else { "" })
+    match cost {
+        None => "no price".to_owned(),
+        Some(cost) if unpriced_calls > 0 => format!("{}+", dollars(cost)),
+        Some(cost) => dollars(cost),
+    }
 }
 
 pub fn plural(count: u64, noun: &str) -> String {
@@ -48,14 +59,15 @@ pub fn plural(count: u64, noun: &str) -> String {
 }
 
 pub fn short_id(id: &str) -> String {
-    line(&id.chars().take(8).collect::<String>(), 8)
+    line(prefix(id, SHORT_ID_CHARS), SHORT_ID_CHARS)
 }
 
 /// One line of at most `chars` characters, with nothing in it that a terminal would obey.
 pub fn line(text: &str, chars: usize) -> String {
     let text = direction::neutralised(text);
     let words = text.split(|c: char| c.is_whitespace() || c.is_control()).filter(|word| !word.is_empty());
-    cut(&words.take(chars).collect::<Vec<_>>().join(" "), chars)
+    let words: Vec<&str> = words.take(chars).collect();
+    cut(&words.join(" "), chars)
 }
 
 pub fn grouped(count: u64) -> String {
