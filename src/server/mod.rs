@@ -26,8 +26,8 @@ use crate::store::Store;
 use crate::text::format;
 
 const LONGEST_FLUSH: Duration = Duration::from_secs(4);
-/// Timers that are due within one beat share a wake-up and a transaction.
-const BEAT_MS: u64 = 100;
+/// Timers that are due within one tick share a wake-up and a transaction.
+const TICK_MS: u64 = 100;
 
 /// Serves until a signal comes. `ready` is told the address once it listens.
 pub async fn run(rules: Arc<Rules>, ready: impl FnOnce(SocketAddr)) -> Result<()> {
@@ -35,10 +35,12 @@ pub async fn run(rules: Arc<Rules>, ready: impl FnOnce(SocketAddr)) -> Result<()
     let listener = bind(SocketAddr::new(settings.host, settings.port)).await?;
     // With a handler, a file size limit is a failed write and not the end of the process.
     let _file_too_large = signal(SignalKind::from_raw(rustix::process::Signal::XFSZ.as_raw()))?;
-    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let mut terminate = signal(SignalKind::terminate())?;
+    let mut interrupt = signal(SignalKind::interrupt())?;
     let hub = Hub::new(rules.clone(), Store::open(&settings.data_dir)?)?;
-    let (router, exporters) = (receive::router(hub.clone())?, Exporters::start(&hub)?);
-    let meters = settings.self_metrics.then(|| self_metrics::start(&hub)).transpose()?;
+    let router = receive::router(hub.clone())?;
+    let exporters = Exporters::start(&hub)?;
+    let meters = if settings.self_metrics { Some(self_metrics::start(&hub)?) } else { None };
     ready(SocketAddr::new(settings.local_address().ip(), listener.local_addr()?.port()));
     let stop = tokio::select! {
         never = receive::serve(listener, router) => match never {},
@@ -49,7 +51,7 @@ pub async fn run(rules: Arc<Rules>, ready: impl FnOnce(SocketAddr)) -> Result<()
     };
 
     if hub.write(stop).is_err() {
-        warn!("the open sessions stay open until the next start");
+        warn!("cannot write to the store, so the open sessions stay open until the next start");
     }
     drop(meters);
     tokio::select! {
@@ -73,20 +75,23 @@ async fn bind(address: SocketAddr) -> Result<TcpListener> {
     })
 }
 
-/// Sleeps for good when nothing is due.
 async fn run_timers(hub: &Hub) -> Infallible {
-    let (mut changes, start) = (hub.changes(), Instant::now());
-    let on_the_beat = |deadline: Instant| {
-        let due_ms = deadline.saturating_duration_since(start).as_millis() as u64;
-        start + Duration::from_millis((due_ms + 1).next_multiple_of(BEAT_MS))
-    };
+    let mut changes = hub.changes();
+    let start = Instant::now();
     loop {
         changes.mark_unchanged();
-        let deadline =
-            hub.pipeline().next_deadline().map(|deadline| sleep_until(on_the_beat(deadline).into()));
+        let deadline = hub.pipeline().next_deadline();
         tokio::select! {
             _ = changes.changed() => {}
-            Some(()) = async { deadline?.await; Some(()) } => hub.write(|pipeline, now| pipeline.tick(now)),
+            () = sleep_until_tick(deadline, start) => hub.write(|pipeline, now| pipeline.tick(now)),
         }
     }
+}
+
+/// Sleeps until the first tick after the deadline, or for ever if there is none. Ticks count from `start`.
+async fn sleep_until_tick(deadline: Option<Instant>, start: Instant) {
+    let Some(deadline) = deadline else { return std::future::pending().await };
+    let due_ms = deadline.saturating_duration_since(start).as_millis() as u64;
+    let tick = start + Duration::from_millis((due_ms + 1).next_multiple_of(TICK_MS));
+    sleep_until(tick.into()).await;
 }

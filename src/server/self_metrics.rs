@@ -1,5 +1,6 @@
 //! The counters of `/status` as OpenTelemetry metrics.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -15,7 +16,23 @@ use crate::otlp::{self, Signal, gzip};
 use crate::pipeline::hub::Hub;
 use crate::server::status::{Lane, Status};
 
-type Observe = fn(&Status, &dyn AsyncInstrument<u64>);
+/// One metric, and how it is read from the status.
+struct Metric {
+    name: &'static str,
+    unit: &'static str,
+    observe: fn(&Status, &dyn AsyncInstrument<u64>),
+}
+
+const COUNTERS: [Metric; 3] = [
+    Metric { name: "gemini_otel_interceptor.records.received", unit: "{record}", observe: received },
+    Metric { name: "gemini_otel_interceptor.records.delivered", unit: "{record}", observe: delivered },
+    Metric { name: "gemini_otel_interceptor.records.dropped", unit: "{record}", observe: dropped },
+];
+const GAUGES: [Metric; 3] = [
+    Metric { name: "gemini_otel_interceptor.records.waiting", unit: "{record}", observe: waiting },
+    Metric { name: "gemini_otel_interceptor.backlog.size", unit: "By", observe: backlog_size },
+    Metric { name: "gemini_otel_interceptor.sessions.open", unit: "{session}", observe: open_sessions },
+];
 
 /// Takes the exporter's requests into the outbox, so that they reach every destination as surely as the rest.
 struct Outbox(Arc<Hub>);
@@ -39,75 +56,96 @@ impl HttpClient for Outbox {
 
 /// Exports until the provider is dropped, and once more then.
 pub fn start(hub: &Arc<Hub>) -> anyhow::Result<SdkMeterProvider> {
-    let exporter = MetricExporter::builder().with_http().with_protocol(Protocol::HttpBinary);
-    let exporter =
-        exporter.with_endpoint("http://outbox.invalid").with_http_client(Outbox(hub.clone())).build()?;
-    let extra = hub
-        .rules
-        .config
-        .settings
-        .resource_attributes
-        .0
-        .iter()
-        .map(|(key, value)| KeyValue::new(key.clone(), value.clone()));
-    let own = [
-        KeyValue::new("service.version", env!("CARGO_PKG_VERSION")),
-        KeyValue::new("host.name", crate::agents::process::host_name()),
-    ];
-    let resource =
-        Resource::builder().with_attributes(own).with_attributes(extra).with_service_name(APP).build();
+    let exporter = MetricExporter::builder()
+        .with_http()
+        .with_protocol(Protocol::HttpBinary)
+        .with_endpoint("http://outbox.invalid")
+        .with_http_client(Outbox(hub.clone()))
+        .build()?;
     let provider =
-        SdkMeterProvider::builder().with_resource(resource).with_periodic_exporter(exporter).build();
+        SdkMeterProvider::builder().with_resource(resource(hub)).with_periodic_exporter(exporter).build();
     let meter = provider.meter(APP);
-    let watch = |observe: Observe| {
+    for Metric { name, unit, observe } in COUNTERS {
         let hub = hub.clone();
-        move |instrument: &dyn AsyncInstrument<u64>| observe(&Status::of(&hub), instrument)
-    };
-    let name = |short: &str| format!("gemini_otel_interceptor.{short}");
-    let counters: [(&str, Observe); 3] =
-        [("records.received", received), ("records.delivered", delivered), ("records.dropped", dropped)];
-    for (short, observe) in counters {
-        meter.u64_observable_counter(name(short)).with_unit("{record}").with_callback(watch(observe)).build();
+        meter
+            .u64_observable_counter(name)
+            .with_unit(unit)
+            .with_callback(move |counter| observe(&Status::of(&hub), counter))
+            .build();
     }
-    let gauges: [(&str, &str, Observe); 3] = [
-        ("records.waiting", "{record}", waiting),
-        ("backlog.size", "By", |status, gauge| gauge.observe(status.backlog_bytes, &[])),
-        ("sessions.open", "{session}", |status, gauge| gauge.observe(status.open_sessions as u64, &[])),
-    ];
-    for (short, unit, observe) in gauges {
-        meter.u64_observable_gauge(name(short)).with_unit(unit).with_callback(watch(observe)).build();
+    for Metric { name, unit, observe } in GAUGES {
+        let hub = hub.clone();
+        meter
+            .u64_observable_gauge(name)
+            .with_unit(unit)
+            .with_callback(move |gauge| observe(&Status::of(&hub), gauge))
+            .build();
     }
     Ok(provider)
 }
 
-fn labels(lane: &Lane) -> [KeyValue; 2] {
-    [KeyValue::new("destination", lane.name.clone()), KeyValue::new("signal", lane.signal.name())]
+fn resource(hub: &Hub) -> Resource {
+    let mut attributes = vec![
+        KeyValue::new("service.version", env!("CARGO_PKG_VERSION")),
+        KeyValue::new("host.name", crate::agents::process::host_name()),
+    ];
+    for (key, value) in &hub.rules.config.settings.resource_attributes.0 {
+        attributes.push(KeyValue::new(key.clone(), value.clone()));
+    }
+    Resource::builder().with_attributes(attributes).with_service_name(APP).build()
+}
+
+fn signal_attribute(signal: Signal) -> KeyValue {
+    KeyValue::new("signal", signal.name())
+}
+
+fn lane_attributes(lane: &Lane) -> [KeyValue; 2] {
+    [KeyValue::new("destination", lane.name.clone()), signal_attribute(lane.signal)]
 }
 
 fn received(status: &Status, counter: &dyn AsyncInstrument<u64>) {
-    status
-        .received
-        .iter()
-        .for_each(|(signal, &records)| counter.observe(records, &[KeyValue::new("signal", signal.name())]));
+    for (&signal, &records) in &status.received {
+        counter.observe(records, &[signal_attribute(signal)]);
+    }
 }
 
 fn delivered(status: &Status, counter: &dyn AsyncInstrument<u64>) {
-    status.destinations.iter().for_each(|lane| counter.observe(lane.tally.delivered, &labels(lane)));
-}
-
-fn waiting(status: &Status, gauge: &dyn AsyncInstrument<u64>) {
-    status.destinations.iter().for_each(|lane| gauge.observe(lane.tally.waiting, &labels(lane)));
+    for lane in &status.destinations {
+        counter.observe(lane.tally.delivered, &lane_attributes(lane));
+    }
 }
 
 fn dropped(status: &Status, counter: &dyn AsyncInstrument<u64>) {
-    let by_lane = status.destinations.iter().map(|lane| (labels(lane).to_vec(), &lane.tally.dropped));
-    let unsent = status
-        .not_forwarded
-        .iter()
-        .map(|(signal, drops)| (vec![KeyValue::new("signal", signal.name())], drops));
-    for (labels, drops) in by_lane.chain(unsent) {
-        for (reason, &records) in drops {
-            counter.observe(records, &[&labels[..], &[KeyValue::new("reason", reason.clone())]].concat());
-        }
+    for lane in &status.destinations {
+        observe_by_reason(counter, &lane.tally.dropped, &lane_attributes(lane));
     }
+    for (&signal, drops) in &status.not_forwarded {
+        observe_by_reason(counter, drops, &[signal_attribute(signal)]);
+    }
+}
+
+fn observe_by_reason(
+    counter: &dyn AsyncInstrument<u64>,
+    drops: &BTreeMap<String, u64>,
+    attributes: &[KeyValue],
+) {
+    for (reason, &records) in drops {
+        let mut attributes = attributes.to_vec();
+        attributes.push(KeyValue::new("reason", reason.clone()));
+        counter.observe(records, &attributes);
+    }
+}
+
+fn waiting(status: &Status, gauge: &dyn AsyncInstrument<u64>) {
+    for lane in &status.destinations {
+        gauge.observe(lane.tally.waiting, &lane_attributes(lane));
+    }
+}
+
+fn backlog_size(status: &Status, gauge: &dyn AsyncInstrument<u64>) {
+    gauge.observe(status.backlog_bytes, &[]);
+}
+
+fn open_sessions(status: &Status, gauge: &dyn AsyncInstrument<u64>) {
+    gauge.observe(status.open_sessions as u64, &[]);
 }

@@ -76,15 +76,17 @@ pub struct Login {
 impl Access {
     pub fn new(settings: &Settings) -> anyhow::Result<Self> {
         let is_local = settings.host.is_loopback();
-        let own_name = (!is_local).then(process::host_name);
-        let names =
-            LOCAL_NAMES.into_iter().chain(settings.allowed_hosts.iter().chain(&own_name).map(String::as_str));
+        let mut names: Vec<String> = LOCAL_NAMES.into_iter().filter_map(host_of).collect();
+        names.extend(settings.allowed_hosts.iter().filter_map(|name| host_of(name)));
+        if !is_local {
+            names.extend(host_of(&process::host_name()));
+        }
         let mut secret = [0; 32];
         getrandom::fill(&mut secret)
-            .map_err(|error| anyhow!("the system gives no random numbers: {error}"))?;
+            .map_err(|error| anyhow!("cannot get random numbers from the system: {error}"))?;
         let cookie = format!("viewer{}={}", settings.port, hex::encode(secret));
         Ok(Self {
-            names: names.filter_map(host_of).collect(),
+            names,
             takes_any_address: !is_local,
             token: settings.auth_token.as_ref().map(|token| token.0.clone()),
             cookie,
@@ -111,11 +113,11 @@ impl Access {
     fn check_site(&self, request: &Parts) -> Result<(), Denial> {
         let headers = &request.headers;
         let authority = request.uri.authority().map(Authority::as_str);
-        let authority = authority.or(text(headers, header::HOST)).unwrap_or_default();
-        if !host_of(authority).is_some_and(|host| self.is_own(&host)) {
+        let authority = authority.or(header_text(headers, header::HOST)).unwrap_or_default();
+        if !host_of(authority).is_some_and(|host| self.is_own_host(&host)) {
             return Err(Denial::ForeignHost);
         }
-        let origin = text(headers, header::ORIGIN).and_then(|origin| origin.split_once("://"));
+        let origin = header_text(headers, header::ORIGIN).and_then(|origin| origin.split_once("://"));
         let is_own_page = origin.is_some_and(|(_scheme, rest)| rest.eq_ignore_ascii_case(authority));
         if headers.contains_key(header::ORIGIN) && !is_own_page {
             return Err(Denial::ForeignOrigin);
@@ -124,10 +126,9 @@ impl Access {
     }
 
     fn has_bearer_token(&self, request: &Parts) -> bool {
-        let credentials =
-            text(&request.headers, header::AUTHORIZATION).and_then(|value| value.split_once(' '));
-        credentials
-            .is_some_and(|(scheme, token)| scheme.eq_ignore_ascii_case("bearer") && self.is_token(token))
+        let authorization = header_text(&request.headers, header::AUTHORIZATION).unwrap_or_default();
+        let Some((scheme, token)) = authorization.split_once(' ') else { return false };
+        scheme.eq_ignore_ascii_case("bearer") && self.is_token(token)
     }
 
     fn has_login(&self, request: &Parts) -> bool {
@@ -138,19 +139,20 @@ impl Access {
             Method::POST => is_from_own_page && is_deletion(request.uri.path()),
             _ => false,
         };
-        let mut cookies = text(&request.headers, header::COOKIE).unwrap_or_default().split(';');
-        is_allowed && cookies.any(|cookie| is_same(cookie, &self.cookie))
+        let mut cookies = header_text(&request.headers, header::COOKIE).unwrap_or_default().split(';');
+        is_allowed && cookies.any(|cookie| matches_secret(cookie, &self.cookie))
     }
 
-    fn is_own(&self, host: &str) -> bool {
-        let is_own_address =
-            |ip: IpAddr| self.takes_any_address || ip.to_canonical().is_loopback() || ip.is_unspecified();
-        host.trim_matches(['[', ']']).parse().is_ok_and(is_own_address)
-            || self.names.iter().any(|name| name == host)
+    fn is_own_host(&self, host: &str) -> bool {
+        if self.names.iter().any(|name| name == host) {
+            return true;
+        }
+        let Ok(ip) = host.trim_matches(['[', ']']).parse::<IpAddr>() else { return false };
+        self.takes_any_address || ip.to_canonical().is_loopback() || ip.is_unspecified()
     }
 
     fn is_token(&self, given: &str) -> bool {
-        self.token.as_ref().is_some_and(|token| is_same(given, token))
+        self.token.as_ref().is_some_and(|token| matches_secret(given, token))
     }
 }
 
@@ -158,11 +160,11 @@ fn is_deletion(path: &str) -> bool {
     path.ends_with("/delete")
 }
 
-fn is_same(given: &str, secret: &str) -> bool {
+fn matches_secret(given: &str, secret: &str) -> bool {
     given.trim().as_bytes().ct_eq(secret.as_bytes()).into()
 }
 
-fn text(headers: &HeaderMap, name: HeaderName) -> Option<&str> {
+fn header_text(headers: &HeaderMap, name: HeaderName) -> Option<&str> {
     headers.get(name)?.to_str().ok()
 }
 
@@ -177,7 +179,8 @@ pub async fn guard(State(access): State<Arc<Access>>, request: Request, next: Ne
         return next.run(Request::from_parts(head, body)).await;
     };
     discard(body);
-    let is_browser = text(&head.headers, header::ACCEPT).is_some_and(|accept| accept.contains("text/html"));
+    let is_browser =
+        header_text(&head.headers, header::ACCEPT).is_some_and(|accept| accept.contains("text/html"));
     if is_browser && denial == Denial::NoToken {
         return viewer::ask_for_token(false);
     }
@@ -187,20 +190,22 @@ pub async fn guard(State(access): State<Arc<Access>>, request: Request, next: Ne
 
 pub async fn log_in(
     State(access): State<Arc<Access>>,
-    head: HeaderMap,
+    headers: HeaderMap,
     Form(login): Form<Login>,
 ) -> Response {
     if !access.is_token(&login.token) {
         Refusals::record("the login form was given a wrong token; enter the daemon's auth_token");
         return viewer::ask_for_token(true);
     }
-    // Back to the page that asked, and never to another site.
-    let asked = text(&head, header::REFERER).and_then(|url| url.parse::<http::Uri>().ok());
-    let back =
-        asked.as_ref().map(http::Uri::path).filter(|path| path.starts_with("/sessions/")).unwrap_or("/");
-    (
-        [(header::SET_COOKIE, format!("{}; HttpOnly; SameSite=Strict; Path=/", access.cookie))],
-        Redirect::to(back),
-    )
-        .into_response()
+    let cookie = format!("{}; HttpOnly; SameSite=Strict; Path=/", access.cookie);
+    let page = referring_session_page(&headers);
+    let redirect = Redirect::to(page.as_deref().unwrap_or("/"));
+    ([(header::SET_COOKIE, cookie)], redirect).into_response()
+}
+
+/// Only the path, so that a login never leads to another site.
+fn referring_session_page(headers: &HeaderMap) -> Option<String> {
+    let referrer: http::Uri = header_text(headers, header::REFERER)?.parse().ok()?;
+    let path = referrer.path();
+    path.starts_with("/sessions/").then(|| path.to_owned())
 }

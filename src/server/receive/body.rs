@@ -4,30 +4,50 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use axum::body::{Body, HttpBody};
+use bytes::Bytes;
 use http::StatusCode;
 use http_body_util::BodyExt;
+use hyper::body::Frame;
 use tokio::time::{Instant, timeout, timeout_at};
 
 use super::refusal::Refusal;
-use crate::otlp::{DecodeError, MAX_REQUEST_BYTES};
+use crate::otlp::{DecodeError, MAX_REQUEST_BYTES, grpc};
 
 const MAX_IN_FLIGHT_BYTES: usize = 128 << 20;
 const LONGEST_STALL: Duration = Duration::from_secs(10);
 const LONGEST_UPLOAD: Duration = Duration::from_secs(60);
+const LONGEST_DISCARD: Duration = Duration::from_secs(2);
 /// Spares growing the buffer. What is not written takes no memory.
 const USUAL_BYTES: usize = 512 << 10;
-/// gRPC puts this much before a message.
-const FRAMING_BYTES: usize = 5;
 
 /// The bytes of all bodies that are still arriving. Those that have arrived are handled one at a time.
 #[derive(Default)]
-pub struct Budget(AtomicUsize);
+pub struct Budget {
+    in_flight: AtomicUsize,
+}
 
-struct Share<'a>(&'a Budget, usize);
+/// One body's part of the budget, which is given back on drop.
+struct Reservation<'a> {
+    budget: &'a Budget,
+    bytes: usize,
+}
 
-impl Drop for Share<'_> {
+impl Reservation<'_> {
+    fn grow(&mut self, bytes: usize) -> Result<(), Refusal> {
+        self.bytes += bytes;
+        let in_flight = self.budget.in_flight.fetch_add(bytes, Relaxed) + bytes;
+        check_size(self.bytes as u64)?;
+        if in_flight > MAX_IN_FLIGHT_BYTES {
+            let message = "128 MiB of other requests are arriving; try again";
+            return Err(Refusal::new(StatusCode::SERVICE_UNAVAILABLE, message));
+        }
+        Ok(())
+    }
+}
+
+impl Drop for Reservation<'_> {
     fn drop(&mut self) {
-        self.0.0.fetch_sub(self.1, Relaxed);
+        self.budget.in_flight.fetch_sub(self.bytes, Relaxed);
     }
 }
 
@@ -41,45 +61,43 @@ impl Budget {
     }
 
     async fn collect(&self, body: &mut Body) -> Result<Vec<u8>, Refusal> {
-        let is_too_large = |size: u64| size > (MAX_REQUEST_BYTES + FRAMING_BYTES) as u64;
-        if is_too_large(body.size_hint().lower()) {
-            return Err(DecodeError::TooLarge.into());
-        }
-        let (mut bytes, mut share, end) =
-            (Vec::with_capacity(USUAL_BYTES), Share(self, 0), Instant::now() + LONGEST_UPLOAD);
-        let too_slow = |_| {
-            Refusal::new(
-                StatusCode::REQUEST_TIMEOUT,
-                "the body came too slowly; send it within 60 s, with no pause of 10 s",
-            )
-        };
-        while let Some(frame) =
-            timeout_at(end.min(Instant::now() + LONGEST_STALL), body.frame()).await.map_err(too_slow)?
-        {
-            let frame = frame.map_err(|error| {
-                Refusal::new(StatusCode::BAD_REQUEST, format!("the body was cut off: {error}"))
-            })?;
+        check_size(body.size_hint().lower())?;
+        let mut bytes = Vec::with_capacity(USUAL_BYTES);
+        let mut reservation = Reservation { budget: self, bytes: 0 };
+        let upload_deadline = Instant::now() + LONGEST_UPLOAD;
+        while let Some(frame) = next_frame(body, upload_deadline).await? {
             let Some(data) = frame.data_ref() else { continue };
-            share.1 += data.len();
-            let in_flight = self.0.fetch_add(data.len(), Relaxed) + data.len();
-            if is_too_large(share.1 as u64) {
-                return Err(DecodeError::TooLarge.into());
-            } else if in_flight > MAX_IN_FLIGHT_BYTES {
-                return Err(Refusal::new(
-                    StatusCode::SERVICE_UNAVAILABLE,
-                    "128 MiB of other requests are arriving; try again",
-                ));
-            }
+            reservation.grow(data.len())?;
             bytes.extend_from_slice(data);
         }
         Ok(bytes)
     }
 }
 
+fn check_size(bytes: u64) -> Result<(), DecodeError> {
+    if bytes > (MAX_REQUEST_BYTES + grpc::FRAME_HEADER_BYTES) as u64 {
+        Err(DecodeError::TooLarge)
+    } else {
+        Ok(())
+    }
+}
+
+async fn next_frame(body: &mut Body, upload_deadline: Instant) -> Result<Option<Frame<Bytes>>, Refusal> {
+    let deadline = upload_deadline.min(Instant::now() + LONGEST_STALL);
+    let Ok(frame) = timeout_at(deadline, body.frame()).await else {
+        let message = "the body came too slowly; send it within 60 s, and never pause for 10 s";
+        return Err(Refusal::new(StatusCode::REQUEST_TIMEOUT, message));
+    };
+    frame
+        .transpose()
+        .map_err(|error| Refusal::new(StatusCode::BAD_REQUEST, format!("the body was cut off: {error}")))
+}
+
 /// Reads on for a moment, so that a sender which is still writing gets the refusal and not a reset.
-pub fn discard(mut body: Body) {
-    tokio::spawn(timeout(
-        Duration::from_secs(2),
-        async move { while let Some(Ok(_)) = body.frame().await {} },
-    ));
+pub fn discard(body: Body) {
+    tokio::spawn(timeout(LONGEST_DISCARD, read_to_end(body)));
+}
+
+async fn read_to_end(mut body: Body) {
+    while let Some(Ok(_)) = body.frame().await {}
 }

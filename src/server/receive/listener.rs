@@ -21,10 +21,13 @@ use tracing::debug;
 use crate::server::status::socket_owner::Uid;
 
 const MAX_CONNECTIONS: usize = 512;
+/// This many more are told to try again. Any beyond those are closed at once.
+const MAX_BUSY_ANSWERS: usize = 64;
 /// An idle connection is closed after this too. The CLI's metrics come every 10 s, so it is no multiple of that.
 const HEADER_TIMEOUT: Duration = Duration::from_secs(25);
 const MAX_STREAMS: u32 = 64;
 const PING_EVERY: Duration = Duration::from_secs(10 * 60);
+const HTTP2_PREFACE_START: [u8; 3] = *b"PRI";
 const BUSY: &[u8] = b"HTTP/1.1 503 Service Unavailable\r\nretry-after: 1\r\nconnection: close\r\n\r\ntoo many connections; try again\n";
 
 /// The connection that a request came by. It is among every request's extensions.
@@ -51,13 +54,14 @@ pub async fn serve(listener: TcpListener, router: Router) -> Infallible {
     let mut connections = JoinSet::new();
     loop {
         let accepted = listener.accept().await;
+        // Finished connections must not count against the limit.
         while connections.try_join_next().is_some() {}
         match accepted {
             Ok((stream, client)) if connections.len() < MAX_CONNECTIONS => {
-                drop(connections.spawn(converse(stream, client, router.clone())))
+                connections.spawn(serve_connection(stream, client, router.clone()));
             }
-            Ok((stream, _)) if connections.len() < MAX_CONNECTIONS + 64 => {
-                drop(connections.spawn(turn_away(stream)))
+            Ok((stream, _)) if connections.len() < MAX_CONNECTIONS + MAX_BUSY_ANSWERS => {
+                connections.spawn(answer_busy(stream));
             }
             Ok(_) => {}
             Err(error) => {
@@ -68,11 +72,11 @@ pub async fn serve(listener: TcpListener, router: Router) -> Infallible {
     }
 }
 
-async fn converse(stream: TcpStream, client: SocketAddr, router: Router) {
+async fn serve_connection(stream: TcpStream, client: SocketAddr, router: Router) {
     let Ok(server) = stream.local_addr() else { return };
     let connection = Connection::new(client, server);
     stream.set_nodelay(true).ok();
-    let mut start = [0; 3];
+    let mut start = [0; HTTP2_PREFACE_START.len()];
     let Ok(Ok(_)) = timeout(HEADER_TIMEOUT, stream.peek(&mut start)).await else { return };
     let io = TokioIo::new(stream);
     let router = TowerToHyperService::new(router);
@@ -80,7 +84,7 @@ async fn converse(stream: TcpStream, client: SocketAddr, router: Router) {
         request.extensions_mut().insert(connection.clone());
         router.call(request)
     });
-    let ended = if start == *b"PRI" {
+    let ended = if start == HTTP2_PREFACE_START {
         let mut http2 = http2::Builder::new(TokioExecutor::new());
         http2.timer(TokioTimer::new()).max_concurrent_streams(MAX_STREAMS).keep_alive_interval(PING_EVERY);
         http2.serve_connection(io, service).await
@@ -96,7 +100,7 @@ async fn converse(stream: TcpStream, client: SocketAddr, router: Router) {
 }
 
 /// Reads first, since closing a socket with unread data resets it and loses the answer.
-async fn turn_away(mut stream: TcpStream) {
+async fn answer_busy(mut stream: TcpStream) {
     timeout(Duration::from_secs(1), stream.read(&mut [0; 4096])).await.ok();
     stream.write_all(BUSY).await.ok();
 }

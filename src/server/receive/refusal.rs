@@ -35,7 +35,8 @@ impl Encoding {
     pub fn of(headers: &HeaderMap) -> Self {
         let content_type =
             headers.get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok()).unwrap_or_default();
-        match &*content_type.split(';').next().unwrap_or_default().trim().to_lowercase() {
+        let media_type = content_type.split(';').next().unwrap_or_default();
+        match media_type.trim().to_lowercase().as_str() {
             "application/json" | "" => Self::Json,
             "application/x-protobuf" | "application/protobuf" => Self::Protobuf,
             "application/grpc" | "application/grpc+proto" => Self::Grpc,
@@ -50,13 +51,7 @@ impl Encoding {
                 ([(header::CONTENT_TYPE, "application/json")], "{}").into_response()
             }
             Self::Protobuf => ([PROTOBUF], "").into_response(),
-            Self::Grpc => {
-                let trailers =
-                    HeaderMap::from_iter([(HeaderName::from_static("grpc-status"), grpc::OK.into())]);
-                let body = Full::new(Bytes::from(grpc::frame(&[], false)));
-                (GRPC, Body::new(body.with_trailers(async { Some(Ok::<_, Infallible>(trailers)) })))
-                    .into_response()
-            }
+            Self::Grpc => grpc_success(),
         }
     }
 }
@@ -71,16 +66,7 @@ impl Refusal {
     pub fn encode(self, encoding: Encoding) -> Response {
         let Self(status, message) = self;
         tracing::debug!("refused a request with {status}: {message}");
-        let code = match status.as_u16() {
-            400 => grpc::INVALID_ARGUMENT,
-            401 => grpc::UNAUTHENTICATED,
-            403 => grpc::PERMISSION_DENIED,
-            404 | 405 | 415 => grpc::UNIMPLEMENTED,
-            408 => grpc::DEADLINE_EXCEEDED,
-            413 => grpc::RESOURCE_EXHAUSTED,
-            503 => grpc::UNAVAILABLE,
-            _ => grpc::INTERNAL,
-        };
+        let code = grpc_code(status);
         let retry_after = (status == StatusCode::SERVICE_UNAVAILABLE).then_some(RETRY_AFTER);
         let details = grpc::Status::new(code, message.clone(), retry_after).encode_to_vec();
         let mut response = match encoding {
@@ -88,18 +74,7 @@ impl Refusal {
                 (status, Json(json!({"code": code, "message": message}))).into_response()
             }
             Encoding::Protobuf => (status, [PROTOBUF], details).into_response(),
-            Encoding::Grpc => {
-                let (message, details) = (
-                    utf8_percent_encode(&message, GRPC_ESCAPED).to_string(),
-                    STANDARD_NO_PAD.encode(details),
-                );
-                let status = [
-                    ("grpc-status", code.to_string()),
-                    ("grpc-message", message),
-                    ("grpc-status-details-bin", details),
-                ];
-                return (GRPC, status, ()).into_response();
-            }
+            Encoding::Grpc => return grpc_error(code, &message, &details),
         };
         if let Some(delay) = retry_after {
             response.headers_mut().insert(header::RETRY_AFTER, delay.as_secs().into());
@@ -110,6 +85,37 @@ impl Refusal {
     }
 }
 
+fn grpc_code(status: StatusCode) -> i32 {
+    match status.as_u16() {
+        400 => grpc::INVALID_ARGUMENT,
+        401 => grpc::UNAUTHENTICATED,
+        403 => grpc::PERMISSION_DENIED,
+        404 | 405 | 415 => grpc::UNIMPLEMENTED,
+        408 => grpc::DEADLINE_EXCEEDED,
+        413 => grpc::RESOURCE_EXHAUSTED,
+        503 => grpc::UNAVAILABLE,
+        _ => grpc::INTERNAL,
+    }
+}
+
+fn grpc_success() -> Response {
+    let mut trailers = HeaderMap::new();
+    trailers.insert("grpc-status", grpc::OK.into());
+    let empty_message = Full::new(Bytes::from(grpc::frame(&[], false)));
+    let body = empty_message.with_trailers(async { Some(Ok::<_, Infallible>(trailers)) });
+    (GRPC, Body::new(body)).into_response()
+}
+
+/// An error has no body, so its status goes in the headers.
+fn grpc_error(code: i32, message: &str, details: &[u8]) -> Response {
+    let status = [
+        ("grpc-status", code.to_string()),
+        ("grpc-message", utf8_percent_encode(message, GRPC_ESCAPED).to_string()),
+        ("grpc-status-details-bin", STANDARD_NO_PAD.encode(details)),
+    ];
+    (GRPC, status, ()).into_response()
+}
+
 impl IntoResponse for Refusal {
     fn into_response(self) -> Response {
         self.encode(Encoding::Json)
@@ -118,8 +124,11 @@ impl IntoResponse for Refusal {
 
 impl From<DecodeError> for Refusal {
     fn from(error: DecodeError) -> Self {
-        let is_size = matches!(error, DecodeError::TooLarge);
-        Self::new(if is_size { StatusCode::PAYLOAD_TOO_LARGE } else { StatusCode::BAD_REQUEST }, error)
+        let status = match error {
+            DecodeError::TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
+            _ => StatusCode::BAD_REQUEST,
+        };
+        Self::new(status, error)
     }
 }
 

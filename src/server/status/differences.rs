@@ -29,7 +29,7 @@ impl fmt::Display for Difference {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { setting, running, configured } = self;
         match running {
-            None => write!(f, "the running daemon's release does not know {setting}"),
+            None => write!(f, "the running daemon's release has no setting {setting}"),
             Some(running) if running == configured => {
                 write!(f, "the running daemon has another secret in {setting}")
             }
@@ -58,10 +58,11 @@ impl Status {
     }
 }
 
-/// For each setting that is shown only in part. `auth_token` needs none: with another one, no status is given.
+/// For each setting that is shown only in part. `auth_token` needs none, because a daemon with
+/// a different token gives no status.
 pub fn secret_checksums(config: &Config) -> BTreeMap<String, Checksum> {
     let settings = &config.settings;
-    let mut texts = BTreeMap::new();
+    let mut secrets_by_setting = BTreeMap::new();
     for (setting, address) in [
         ("forward_base", Some(&settings.forward_base)),
         ("traces_endpoint", settings.traces_endpoint.as_ref()),
@@ -69,19 +70,19 @@ pub fn secret_checksums(config: &Config) -> BTreeMap<String, Checksum> {
         ("forward_metrics_endpoint", settings.forward_metrics_endpoint.as_ref()),
     ] {
         let url = address.and_then(|address| address.0.as_ref());
-        texts.insert(setting, url.map(credentials_of).unwrap_or_default());
+        secrets_by_setting.insert(setting, url.map(credentials_of).unwrap_or_default());
     }
-    texts.insert("forward_headers", text_of(&settings.forward_headers.0));
+    secrets_by_setting.insert("forward_headers", header_lines(&settings.forward_headers.0));
 
     let patterns: Vec<&str> = settings.mask_patterns.iter().map(|pattern| pattern.as_str()).collect();
-    texts.insert("mask_patterns", patterns.join("\n"));
+    secrets_by_setting.insert("mask_patterns", patterns.join("\n"));
 
     if let Ok(routes) = config.routes() {
         let listed = routes.iter().filter(|route| route.destination != DEFAULT_DESTINATION);
-        let secrets = listed.map(|route| credentials_of(&route.url) + &text_of(&route.headers));
-        texts.insert("destinations", secrets.collect());
+        let secrets = listed.map(|route| credentials_of(&route.url) + &header_lines(&route.headers));
+        secrets_by_setting.insert("destinations", secrets.collect());
     }
-    texts
+    secrets_by_setting
         .into_iter()
         .map(|(setting, text)| (setting.to_owned(), xxh3_64(text.as_bytes()) as Checksum))
         .collect()
@@ -91,7 +92,7 @@ fn credentials_of(url: &Url) -> String {
     format!("{:?}", (url.username(), url.password(), url.query()))
 }
 
-fn text_of(headers: &HeaderMap) -> String {
+fn header_lines(headers: &HeaderMap) -> String {
     let mut lines: Vec<String> = headers
         .iter()
         .map(|(name, value)| format!("{name}: {}\n", value.as_bytes().escape_ascii()))

@@ -15,7 +15,7 @@ use crate::pipeline::NOWHERE;
 pub use crate::pipeline::health::{Health, State, UNSUPPORTED};
 use crate::pipeline::hub::Hub;
 use crate::store::outbox::Tally;
-use crate::time;
+use crate::time::UnixTime;
 pub use differences::Difference;
 pub use refusals::Refusals;
 
@@ -73,18 +73,24 @@ impl std::fmt::Display for State {
 
 impl Status {
     pub fn of(hub: &Hub) -> Self {
-        let (mut pipeline, health) = (hub.pipeline(), hub.health.lock());
+        let mut pipeline = hub.pipeline();
+        let health = hub.health.lock();
         // The store's failure is in `store_error`.
         let mut tallies = pipeline.tallies().unwrap_or_default();
         let mut destinations = Vec::new();
         for route in &hub.rules.routes {
             let key = (route.destination.clone(), route.signal);
-            let (tally, health) =
-                (tallies.remove(&key).unwrap_or_default(), health.get(&key).cloned().unwrap_or_default());
-            let (endpoint, protocol) = (Some(route.shown_url()), Some(route.protocol));
-            destinations.push(Lane { name: key.0, signal: key.1, endpoint, protocol, tally, health });
+            destinations.push(Lane {
+                name: route.destination.clone(),
+                signal: route.signal,
+                endpoint: Some(route.shown_url()),
+                protocol: Some(route.protocol),
+                tally: tallies.remove(&key).unwrap_or_default(),
+                health: health.get(&key).cloned().unwrap_or_default(),
+            });
         }
         destinations.sort_by(|a, b| a.name.cmp(&b.name));
+        // The tallies that are left belong to no route.
         let mut not_forwarded = BTreeMap::new();
         for ((name, signal), tally) in tallies {
             if name == NOWHERE {
@@ -94,6 +100,7 @@ impl Status {
                 destinations.push(Lane { name, signal, endpoint: None, protocol: None, tally, health });
             }
         }
+        let settings = hub.rules.config.settings.shown();
         Self {
             version: env!("CARGO_PKG_VERSION").to_owned(),
             pid: std::process::id(),
@@ -105,22 +112,15 @@ impl Status {
             received: pipeline.received.clone(),
             not_forwarded,
             destinations,
-            settings: hub
-                .rules
-                .config
-                .settings
-                .shown()
-                .into_iter()
-                .map(|(name, value)| (name.to_owned(), value))
-                .collect(),
+            settings: settings.into_iter().map(|(name, value)| (name.to_owned(), value)).collect(),
             secret_checksums: differences::secret_checksums(&hub.rules.config),
-            agent_last_heard: pipeline.agent_last_heard.map(time::timestamp),
+            agent_last_heard: pipeline.agent_last_heard.map(|nanos| UnixTime::from_nanos(nanos).timestamp()),
             repeated_events: pipeline.repeated_events,
             access_refusals: Refusals::since_start(),
         }
     }
 
-    /// False for the first release, whose silence about agents means nothing.
+    /// False for the first release, which does not report when it last heard from an agent.
     pub fn tells_of_agents(&self) -> bool {
         self.uid.is_some()
     }

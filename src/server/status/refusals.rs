@@ -4,6 +4,8 @@ use jiff::Timestamp;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
+use crate::text::format;
+
 static SINCE_START: Mutex<Option<Refusals>> = Mutex::new(None);
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -31,8 +33,8 @@ impl std::fmt::Display for Refusals {
         write!(
             f,
             "{} refused for access, the last at {}: {}",
-            crate::text::format::plural(self.count, "request"),
-            crate::text::format::minute(self.last_at),
+            format::plural(self.count, "request"),
+            format::minute(self.last_at),
             self.last_reason
         )
     }

@@ -85,7 +85,7 @@ fn parse_row(row: &str) -> Option<Socket> {
         local: parse_address(local)?,
         remote: parse_address(remote)?,
         is_listening: state == LISTEN_STATE,
-        owner: uid.parse().ok().filter(|_| is_held),
+        owner: if is_held { uid.parse().ok() } else { None },
     })
 }
 

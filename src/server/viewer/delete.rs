@@ -44,7 +44,8 @@ struct Confirmation {
 
 pub(super) fn router(hub: Arc<Hub>) -> anyhow::Result<Router<Arc<Hub>>> {
     let mut secret = [0; 32];
-    getrandom::fill(&mut secret).map_err(|error| anyhow!("the system gives no random numbers: {error}"))?;
+    getrandom::fill(&mut secret)
+        .map_err(|error| anyhow!("cannot get random numbers from the system: {error}"))?;
     let deleter = Deleter { hub, token: hex::encode(secret).into() };
     Ok(Router::new().route("/sessions/{id}/delete", get(ask).post(delete)).with_state(deleter))
 }
@@ -65,8 +66,7 @@ async fn delete(
     Form(confirmation): Form<Confirmation>,
 ) -> Result<Redirect, Problem> {
     if !bool::from(confirmation.token.as_bytes().ct_eq(token.as_bytes())) {
-        let message =
-            "Nothing was deleted: the form is out of date, or not this daemon's. Open the session again.";
+        let message = "Nothing was deleted: the form is out of date, or came from another daemon. Open the session again.";
         return Err(Problem { status: StatusCode::FORBIDDEN, message: message.to_owned() });
     }
     hub.write(|pipeline, now| pipeline.delete(&Deletion::Sessions([id].into()), now))?;

@@ -7,7 +7,7 @@ use opentelemetry_proto::tonic::trace::v1::span::{Event, Link};
 use super::{escaped, session_url};
 use crate::history::{Kind, Node, Tree, plain};
 use crate::text::format;
-use crate::time;
+use crate::time::UnixTime;
 
 const TOKEN_COUNTS: [(&str, &str, &str); 4] = [
     ("Input", "gen_ai.usage.input_tokens", "gemini.usage.input_token_count"),
@@ -40,7 +40,7 @@ impl<'a> Detail<'a> {
     fn facts(&self) -> Vec<(&'static str, String)> {
         let node = self.node;
         let mut facts = vec![
-            ("Started", time::local(node.start()).strftime("%T").to_string()),
+            ("Started", UnixTime::from_nanos(node.start()).local().strftime("%T").to_string()),
             ("Took", node.duration()),
         ];
         let thoughts = node.count("gen_ai.usage.reasoning.output_tokens").unwrap_or(0);

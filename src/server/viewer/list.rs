@@ -6,21 +6,19 @@ use askama::Template;
 use axum::Json;
 use axum::extract::{Query, State};
 use axum::response::{Html, IntoResponse, Response};
-use jiff::ToSpan;
 use jiff::civil::Date;
 use jiff::tz::TimeZone;
 use serde::Deserialize;
 
-use super::chart::{Bar, Chart};
-use super::{Problem, escaped, read, render, session_url};
+use super::chart::Chart;
+use super::{Problem, daily, escaped, read, render, session_url};
 use crate::pipeline::hub::Hub;
 use crate::server::status::{self, Lane, Status};
-use crate::store::queries::{Filter, Grouping, Reader, Summary, Sums};
+use crate::store::queries::{Filter, Reader, Summary};
 use crate::text::format;
-use crate::time;
+use crate::time::UnixTime;
 
 const PAGE_SIZE: u32 = 50;
-const CHART_DAYS: i32 = 30;
 
 #[derive(Default, Deserialize)]
 #[serde(default)]
@@ -35,15 +33,14 @@ pub struct Search {
 
 impl Search {
     fn filter(&self) -> Filter {
-        let given = |text: &str| Some(text.trim().to_owned()).filter(|text| !text.is_empty());
-        let start =
-            |day: Date| Some(time::since_epoch(day.to_zoned_datetime(TimeZone::system()).ok()?.timestamp()));
+        let first_day = self.from.parse::<Date>().ok();
+        let day_after_last = self.to.parse::<Date>().and_then(Date::tomorrow).ok();
         Filter {
-            text: given(&self.q),
+            text: unless_blank(&self.q),
             errors_only: self.wants_errors(),
-            model: given(&self.model),
-            since: self.from.parse().ok().and_then(start),
-            until: self.to.parse::<Date>().and_then(Date::tomorrow).ok().and_then(start),
+            model: unless_blank(&self.model),
+            since: first_day.and_then(start_of).map(UnixTime::nanos),
+            until: day_after_last.and_then(start_of).map(UnixTime::nanos),
         }
     }
 
@@ -75,12 +72,24 @@ impl Search {
     /// One page of sessions, and the number of the next if there is one.
     fn run(&self, reader: &Reader) -> Result<(Vec<Summary>, Option<u32>), Problem> {
         let page = self.page.max(1);
-        let mut sessions =
-            reader.sessions(&self.filter(), PAGE_SIZE + 1, u64::from(page - 1) * u64::from(PAGE_SIZE))?;
-        let next = page.checked_add(1).filter(|_| sessions.len() > PAGE_SIZE as usize);
+        let offset = u64::from(page - 1) * u64::from(PAGE_SIZE);
+        let mut sessions = reader.sessions(&self.filter(), PAGE_SIZE + 1, offset)?;
+        let has_more = sessions.len() > PAGE_SIZE as usize;
+        let next = if has_more { page.checked_add(1) } else { None };
         sessions.truncate(PAGE_SIZE as usize);
         Ok((sessions, next))
     }
+}
+
+fn unless_blank(text: &str) -> Option<String> {
+    let text = text.trim();
+    if text.is_empty() { None } else { Some(text.to_owned()) }
+}
+
+/// In local time.
+fn start_of(day: Date) -> Option<UnixTime> {
+    let midnight = day.to_zoned_datetime(TimeZone::system()).ok()?;
+    Some(midnight.timestamp().into())
 }
 
 struct Destination {
@@ -109,7 +118,8 @@ pub(super) async fn page(
     State(hub): State<Arc<Hub>>,
     Query(search): Query<Search>,
 ) -> Result<Html<String>, Problem> {
-    let (revision, status) = (*hub.changes().borrow(), Status::of(&hub));
+    let revision = *hub.changes().borrow();
+    let status = Status::of(&hub);
     read(hub, move |hub, reader| {
         let (sessions, next) = search.run(reader)?;
         let lanes: Vec<_> = status.lanes().collect();
@@ -121,7 +131,7 @@ pub(super) async fn page(
             search,
             sessions,
             models: reader.models()?,
-            charts: charts(reader)?,
+            charts: daily::charts(reader)?,
             destinations: lanes.chunk_by(|a, b| a.name == b.name).filter_map(destination).collect(),
             store_error: status.store_error.clone(),
             piling_up: status.piling_up(),
@@ -143,80 +153,22 @@ fn destination(lanes: &[&Lane]) -> Option<Destination> {
     let worst = [Refusing, Unreachable, Removed, Ok, Unsupported, Untried]
         .into_iter()
         .find_map(|state| lanes.iter().find(|lane| lane.health.state == state))?;
-    let sum = |count: fn(&Lane) -> u64| lanes.iter().map(|lane| count(lane)).sum::<u64>();
-    let counts = [
-        (sum(|lane| lane.tally.delivered), "delivered"),
-        (sum(|lane| lane.tally.waiting), "waiting"),
-        (sum(Lane::lost), "dropped"),
+    let counts: [(u64, &str); 3] = [
+        (lanes.iter().map(|lane| lane.tally.delivered).sum(), "delivered"),
+        (lanes.iter().map(|lane| lane.tally.waiting).sum(), "waiting"),
+        (lanes.iter().map(|lane| lane.lost()).sum(), "dropped"),
     ];
-    let counts = counts
-        .iter()
-        .filter(|(count, _)| *count > 0)
-        .map(|(count, word)| format!("{} {word}", format::count(*count)));
-    let address = worst.address().map(str::to_owned);
-    let error = worst
-        .health
-        .last_error
-        .as_ref()
-        .filter(|_| worst.health.state != Ok)
-        .map(|error| error.message.clone());
-    let detail = address.into_iter().chain(counts).chain(error).collect::<Vec<_>>().join(" · ");
-    Some(Destination { name: worst.name.clone(), state: worst.health.state, detail })
-}
-
-fn charts(reader: &Reader) -> Result<[Chart; 2], Problem> {
-    let today = time::local(time::now()).date();
-    let first = today.checked_sub((CHART_DAYS - 1).days())?;
-    let used = reader.usage(Grouping::Day, Some(first))?;
-    let sums_of = |day: Date| used.iter().find(|row| row.name == day.to_string()).map(|row| row.sums.clone());
-    let days: Vec<_> =
-        first.series(1.day()).take(CHART_DAYS as usize).map(|day| (day, sums_of(day))).collect();
-    let bars = |measure: fn(&Sums) -> (f64, f64, String)| {
-        let bar = |(day, sums): &(Date, Option<Sums>)| {
-            let (whole, part, text) = sums.as_ref().map_or((0.0, 0.0, "nothing".to_owned()), measure);
-            Bar {
-                whole,
-                part,
-                label: format!("{}: {text}", day.strftime("%b %-d")),
-                url: format!("/?from={day}&to={day}"),
-            }
-        };
-        days.iter().map(bar).collect()
-    };
-    let all = || used.iter().map(|row| &row.sums);
-    let (cost, unpriced) = (
-        all().filter_map(|sums| sums.cost_usd).reduce(|a, b| a + b),
-        all().map(|sums| sums.unpriced_calls).sum(),
-    );
-    let ends = || [first.strftime("%b %-d").to_string(), "today".to_owned()];
-    Ok([
-        Chart {
-            title: "Cost per day",
-            note: format!(
-                "{} in {CHART_DAYS} days, estimated at list price",
-                format::cost(cost.or((unpriced == 0).then_some(0.0)), unpriced)
-            ),
-            part_name: None,
-            bars: bars(|sums| (sums.cost_usd.unwrap_or(0.0), 0.0, sums.cost())),
-            ends: ends(),
-            format: format::dollars,
-        },
-        Chart {
-            title: "Tokens per day",
-            note: format!(
-                "{} in {CHART_DAYS} days",
-                format::count(all().map(Sums::tokens).fold(0, u64::saturating_add))
-            ),
-            part_name: Some("cached"),
-            bars: bars(|sums| {
-                (
-                    sums.tokens() as f64,
-                    sums.cached_tokens as f64,
-                    format!("{} tokens", format::count(sums.tokens())),
-                )
-            }),
-            ends: ends(),
-            format: |tokens| format::count(tokens as u64),
-        },
-    ])
+    let mut details = Vec::new();
+    details.extend(worst.address().map(str::to_owned));
+    for (count, word) in counts {
+        if count > 0 {
+            details.push(format!("{} {word}", format::count(count)));
+        }
+    }
+    if worst.health.state != Ok
+        && let Some(error) = &worst.health.last_error
+    {
+        details.push(error.message.clone());
+    }
+    Some(Destination { name: worst.name.clone(), state: worst.health.state, detail: details.join(" · ") })
 }

@@ -1,6 +1,7 @@
 //! Pages and JSON over the store, and a form that deletes a session. Every page works without its script.
 
 mod chart;
+mod daily;
 mod delete;
 mod detail;
 mod list;
@@ -34,7 +35,7 @@ const ASSETS: [(&str, &str, &str); 3] = [
 const LONGEST_POLL: Duration = Duration::from_secs(20);
 
 pub fn router(hub: Arc<Hub>) -> anyhow::Result<Router> {
-    let pages = Router::new()
+    let mut pages = Router::new()
         .route("/", get(list::page))
         .route("/sessions/{id}", get(session::page))
         .route("/sessions/{id}/spans/{span}", get(session::page))
@@ -42,19 +43,16 @@ pub fn router(hub: Arc<Hub>) -> anyhow::Result<Router> {
         .route("/api/sessions/{id}", get(session::json))
         .route("/internal/changes", get(changes))
         .merge(delete::router(hub.clone())?);
-    let asset = |router: Router<_>, (path, kind, text)| {
-        router.route(path, get(async move || ([(header::CONTENT_TYPE, kind)], text)))
-    };
-    Ok(ASSETS
-        .into_iter()
-        .fold(pages, asset)
-        .route_layer(middleware::map_response(async |response| harden(response)))
-        .with_state(hub))
+    for (path, content_type, text) in ASSETS {
+        pages = pages.route(path, get(async move || ([(header::CONTENT_TYPE, content_type)], text)));
+    }
+    let hardened = pages.route_layer(middleware::map_response(async |response| harden(response)));
+    Ok(hardened.with_state(hub))
 }
 
 /// What a browser needs before it has given the token. None of it holds any data.
 pub fn is_public(path: &str) -> bool {
-    path == LOGIN_PATH || ASSETS.iter().any(|asset| asset.0 == path)
+    path == LOGIN_PATH || ASSETS.iter().any(|(asset_path, ..)| *asset_path == path)
 }
 
 fn harden(mut response: Response) -> Response {
@@ -130,10 +128,10 @@ async fn read<T: Send + 'static>(
     hub.pipeline().store.ensure_in_place()?;
     tokio::task::spawn_blocking(move || {
         let reader = Reader::open(&hub.rules.config.settings.data_dir)?;
-        work(
-            &hub,
-            &reader.ok_or_else(|| Problem::not_found("The store has just been deleted. Reload the page."))?,
-        )
+        let Some(reader) = reader else {
+            return Err(Problem::not_found("The store has just been deleted. Reload the page."));
+        };
+        work(&hub, &reader)
     })
     .await?
 }
@@ -155,9 +153,7 @@ struct Seen {
 /// Answers with the revision once it differs from the one that the page has, or after a while.
 async fn changes(State(hub): State<Arc<Hub>>, Query(seen): Query<Seen>) -> Json<u64> {
     let mut changes = hub.changes();
-    tokio::time::timeout(LONGEST_POLL, changes.wait_for(|revision| *revision != seen.revision))
-        .await
-        .map(drop)
-        .ok();
+    let changed = changes.wait_for(|revision| *revision != seen.revision);
+    tokio::time::timeout(LONGEST_POLL, changed).await.ok();
     Json(*changes.borrow())
 }

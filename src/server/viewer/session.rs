@@ -10,13 +10,13 @@ use serde::Deserialize;
 
 use super::chart::{Bar, Chart};
 use super::detail::Detail;
-use super::timeline::{Axis, time_spent};
+use super::timeline::{Axis, format_duration, time_spent};
 use super::{Problem, read, render, session_url};
 use crate::history::{Kind, Node, Tree};
 use crate::pipeline::hub::Hub;
 use crate::store::queries::{Reader, Summary};
 use crate::text::format;
-use crate::time::{self, DAY};
+use crate::time::{DAY, UnixTime};
 
 const MAX_CHART_BARS: usize = 120;
 const MAX_INDENT: usize = 5;
@@ -75,7 +75,8 @@ pub(super) async fn page(
     read(hub, move |hub, reader| {
         let mut tree = load(reader, &address.id)?;
         run_until_now(&mut tree);
-        let (url, selected) = (session_url(&address.id), address.span.as_deref());
+        let url = session_url(&address.id);
+        let selected = address.span.as_deref();
         let wanted = selected.and_then(|id| hex::decode(id).ok());
         let shown = tree.spans.iter().find(|node| Some(&node.span.span_id) == wanted.as_ref());
         let shown = shown.or(tree.spans.iter().find(|node| node.kind == Kind::Turn)).or(tree.spans.first());
@@ -103,28 +104,33 @@ pub(super) async fn page(
 
 /// What is running has no end yet. A recording that is replayed much later keeps its own times.
 fn run_until_now(tree: &mut Tree) {
-    let now = time::now();
-    if tree
+    let now = UnixTime::now();
+    let last_day = now - DAY..now;
+    let is_live = tree
         .spans
         .iter()
-        .any(|node| node.is_running() && (now.saturating_sub(time::nanos(DAY))..now).contains(&node.end()))
-    {
-        for node in tree
-            .spans
-            .iter_mut()
-            .filter(|node| node.is_running() || node.is_open && node.kind == Kind::Session)
-        {
-            node.span.end_time_unix_nano = now;
+        .any(|node| node.is_running() && last_day.contains(&UnixTime::from_nanos(node.end())));
+    if !is_live {
+        return;
+    }
+    for node in &mut tree.spans {
+        if node.is_running() || (node.is_open && node.kind == Kind::Session) {
+            node.span.end_time_unix_nano = now.nanos();
         }
     }
 }
 
 impl<'a> Row<'a> {
     fn new(tree: &Tree, index: usize, node: &'a Node, axis: &Axis) -> Self {
-        let spent = (node.kind == Kind::Turn).then(|| time_spent(tree, index)).into_iter().flatten();
-        let spent =
-            spent.filter(|(_, time)| *time > 0).map(|(name, time)| (name, format::duration(time))).collect();
-        let left = axis.position(node.start()).min(99.6);
+        let mut spent = Vec::new();
+        if node.kind == Kind::Turn {
+            for (name, time) in time_spent(tree, index) {
+                if !time.is_zero() {
+                    spent.push((name, format_duration(time)));
+                }
+            }
+        }
+        let left = axis.position(UnixTime::from_nanos(node.start())).min(99.6);
         let under_turn = node
             .depth
             .saturating_sub(usize::from(tree.spans.first().is_some_and(|root| root.kind == Kind::Session)));
@@ -132,7 +138,7 @@ impl<'a> Row<'a> {
             node,
             indent: under_turn.min(MAX_INDENT),
             left,
-            width: (axis.position(node.end()) - left).max(0.4),
+            width: (axis.position(UnixTime::from_nanos(node.end())) - left).max(0.4),
             spent,
         }
     }
@@ -143,7 +149,8 @@ fn context_chart(tree: &Tree, url: &str) -> Option<Chart> {
     let cached =
         |node: &Node| node.count("gen_ai.usage.cache_read.input_tokens").unwrap_or(0).min(input(node));
     let calls: Vec<&Node> = tree.spans.iter().filter(|node| node.is_main_call() && input(node) > 0).collect();
-    let (first, last) = (*calls.first()?, *calls.last()?);
+    let first = *calls.first()?;
+    let last = *calls.last()?;
     let turn = |node: &Node| format!("turn {}", node.count("turn.number").unwrap_or_default());
     let bar = |node: &&Node| Bar {
         whole: input(node) as f64,

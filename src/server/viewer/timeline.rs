@@ -1,129 +1,186 @@
 //! The time axis of a waterfall, and where a turn's time went.
 
+use std::time::Duration;
+
 use crate::history::{Kind, Node, Tree};
-use crate::session::event::{Nanos, SECOND};
 use crate::text::format;
+use crate::time::UnixTime;
 
 /// A stretch in which nothing runs is folded past this length.
-const IDLE: Nanos = 2 * SECOND;
+const IDLE: Duration = Duration::from_secs(2);
 /// So is one in which tools only wait, if it is longer than this and than all model calls together.
-const WAIT: Nanos = 10 * SECOND;
+const WAIT: Duration = Duration::from_secs(10);
 /// The part of the axis that one fold takes, and that all of them take at most.
 const FOLD_WIDTH: f64 = 0.025;
 const ALL_FOLDS_WIDTH: f64 = 0.25;
 
-type Interval = (Nanos, Nanos);
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Interval {
+    start: UnixTime,
+    end: UnixTime,
+}
+
+impl Interval {
+    fn of(node: &Node) -> Self {
+        Self { start: UnixTime::from_nanos(node.start()), end: UnixTime::from_nanos(node.end()) }
+    }
+
+    fn length(&self) -> Duration {
+        self.end.since(self.start)
+    }
+}
 
 pub struct Fold {
     pub left: f64,
     pub width: f64,
-    length: Nanos,
+    length: Duration,
 }
 
 impl Fold {
     pub fn duration(&self) -> String {
-        format::duration(self.length)
+        format_duration(self.length)
     }
+}
+
+/// A point at which the scale of the axis changes.
+#[derive(Clone, Copy)]
+struct Knot {
+    time: UnixTime,
+    percent: f64,
 }
 
 /// Maps time to percent, in straight pieces.
 pub struct Axis {
-    knots: Vec<(Nanos, f64)>,
+    knots: Vec<Knot>,
     pub folds: Vec<Fold>,
 }
 
 impl Axis {
     pub fn of(spans: &[Node]) -> Self {
-        let of_kind =
-            |kinds: &[Kind]| merged(spans.iter().filter(|node| kinds.contains(&node.kind)).map(interval));
-        let (calls, tools) = (of_kind(&[Kind::Llm]), of_kind(&[Kind::Tool, Kind::Hook]));
-        let mut times: Vec<Nanos> = spans.iter().flat_map(|node| [node.start(), node.end()]).collect();
+        let mut times: Vec<UnixTime> =
+            spans.iter().map(Interval::of).flat_map(|span| [span.start, span.end]).collect();
         times.sort_unstable();
         times.dedup();
-        let longest_wait = WAIT.max(length(&calls));
-        let is_folded = |&(start, end): &Interval| {
-            !covers(&calls, start) && end - start > if covers(&tools, start) { longest_wait } else { IDLE }
-        };
-        let folded: Vec<Interval> =
-            times.iter().copied().zip(times.iter().copied().skip(1)).filter(is_folded).collect();
+        let first = times.first().copied().unwrap_or_default();
+        let last = times.last().copied().unwrap_or_default();
 
-        let (first, last) = (times.first().copied().unwrap_or(0), times.last().copied().unwrap_or(0));
-        let width = 100.0 * FOLD_WIDTH.min(ALL_FOLDS_WIDTH / folded.len() as f64);
-        let scale = (100.0 - width * folded.len() as f64) / (last - first - length(&folded)).max(1) as f64;
-        let (mut knots, mut folds, mut reached) = (vec![(first, 0.0)], Vec::new(), (first, 0.0));
-        for (start, end) in folded {
-            let left = reached.1 + (start - reached.0) as f64 * scale;
-            reached = (end, left + width);
-            knots.extend([(start, left), reached]);
-            folds.push(Fold { left, width, length: end - start });
+        let folded = stretches_to_fold(spans, &times);
+        let fold_width = 100.0 * FOLD_WIDTH.min(ALL_FOLDS_WIDTH / folded.len() as f64);
+        let unfolded_width = 100.0 - fold_width * folded.len() as f64;
+        let unfolded_time = last.since(first).saturating_sub(total_length(&folded));
+        let percent_per_nano = unfolded_width / nanos(unfolded_time).max(1.0);
+
+        let mut previous = Knot { time: first, percent: 0.0 };
+        let mut knots = vec![previous];
+        let mut folds = Vec::new();
+        for stretch in folded {
+            let left = previous.percent + nanos(stretch.start.since(previous.time)) * percent_per_nano;
+            knots.push(Knot { time: stretch.start, percent: left });
+            previous = Knot { time: stretch.end, percent: left + fold_width };
+            knots.push(previous);
+            folds.push(Fold { left, width: fold_width, length: stretch.length() });
         }
-        knots.push((last, 100.0));
+        knots.push(Knot { time: last, percent: 100.0 });
         Self { knots, folds }
     }
 
-    pub fn position(&self, at: Nanos) -> f64 {
-        let next = self.knots.partition_point(|knot| knot.0 < at);
-        match (self.knots.get(next.wrapping_sub(1)), self.knots.get(next)) {
-            (Some(from), Some(to)) => {
-                from.1 + (to.1 - from.1) * (at - from.0) as f64 / (to.0 - from.0) as f64
-            }
-            (from, _) => from.map_or(0.0, |knot| knot.1),
-        }
+    pub fn position(&self, time: UnixTime) -> f64 {
+        let (before, after) = self.knots.split_at(self.knots.partition_point(|knot| knot.time < time));
+        let Some(from) = before.last() else { return 0.0 };
+        let Some(to) = after.first() else { return from.percent };
+        let width = to.percent - from.percent;
+        from.percent + width * nanos(time.since(from.time)) / nanos(to.time.since(from.time))
     }
 
-    pub fn folded(&self) -> Nanos {
-        self.folds.iter().map(|fold| fold.length).sum()
+    pub fn folded_duration(&self) -> String {
+        format_duration(self.folds.iter().map(|fold| fold.length).sum())
     }
 
     pub fn ticks(&self) -> [String; 5] {
-        [0.0, 25.0, 50.0, 75.0, 100.0].map(|position| format::duration(self.elapsed(position)))
+        [0.0, 25.0, 50.0, 75.0, 100.0].map(|percent| format_duration(self.elapsed(percent)))
     }
 
     /// The time from the start to this position.
-    fn elapsed(&self, position: f64) -> Nanos {
-        let next = self.knots.partition_point(|knot| knot.1 < position);
-        match (self.knots.first(), self.knots.get(next.wrapping_sub(1)), self.knots.get(next)) {
-            (Some(first), Some(from), Some(to)) => {
-                from.0 - first.0 + ((to.0 - from.0) as f64 * (position - from.1) / (to.1 - from.1)) as Nanos
-            }
-            _ => 0,
-        }
+    fn elapsed(&self, percent: f64) -> Duration {
+        let (before, after) = self.knots.split_at(self.knots.partition_point(|knot| knot.percent < percent));
+        let (Some(first), Some(from), Some(to)) = (before.first(), before.last(), after.first()) else {
+            return Duration::ZERO;
+        };
+        let width = to.percent - from.percent;
+        let past_knot = nanos(to.time.since(from.time)) * (percent - from.percent) / width;
+        from.time.since(first.time) + Duration::from_nanos(past_knot as u64)
     }
 }
 
-/// The time of the turn at `index` by what it went on. Work done side by side counts once.
-pub fn time_spent(tree: &Tree, index: usize) -> [(&'static str, Nanos); 3] {
-    let of_kind = |kinds: &[Kind]| {
-        length(&merged(tree.children(index).filter(|node| kinds.contains(&node.kind)).map(interval)))
-    };
-    let (model, work) =
-        (of_kind(&[Kind::Llm]), of_kind(&[Kind::Llm, Kind::Tool, Kind::Subagent, Kind::Hook]));
-    let calls = || tree.children(index).filter(|node| node.is_main_call());
-    let retries = calls().zip(calls().skip(1)).filter(|(call, _)| call.failure().is_some());
-    let waits = length(&merged(retries.map(|(failed, next)| (failed.end(), next.start().max(failed.end())))));
-    [("model", model), ("tools", work - model), ("retry waits", waits)]
+/// `times` are the starts and ends of all spans, in order.
+fn stretches_to_fold(spans: &[Node], times: &[UnixTime]) -> Vec<Interval> {
+    let calls = busy_intervals(spans.iter(), &[Kind::Llm]);
+    let tools = busy_intervals(spans.iter(), &[Kind::Tool, Kind::Hook]);
+    let longest_wait = WAIT.max(total_length(&calls));
+    let mut folded = Vec::new();
+    for (&start, &end) in times.iter().zip(times.iter().skip(1)) {
+        let longest_shown = if covers(&tools, start) { longest_wait } else { IDLE };
+        if !covers(&calls, start) && end.since(start) > longest_shown {
+            folded.push(Interval { start, end });
+        }
+    }
+    folded
 }
 
-fn interval(node: &Node) -> Interval {
-    (node.start(), node.end())
+/// The time of the turn at `index` by what it went on. Work done side by side counts once.
+pub fn time_spent(tree: &Tree, index: usize) -> [(&'static str, Duration); 3] {
+    let model = total_length(&busy_intervals(tree.children(index), &[Kind::Llm]));
+    let all_kinds = [Kind::Llm, Kind::Tool, Kind::Subagent, Kind::Hook];
+    let work = total_length(&busy_intervals(tree.children(index), &all_kinds));
+    let waits = total_length(&retry_waits(tree, index));
+    [("model", model), ("tools", work.saturating_sub(model)), ("retry waits", waits)]
+}
+
+/// From the end of each failed call of the turn to the start of the next call.
+fn retry_waits(tree: &Tree, index: usize) -> Vec<Interval> {
+    let calls: Vec<&Node> = tree.children(index).filter(|node| node.is_main_call()).collect();
+    let mut waits = Vec::new();
+    for (call, next) in calls.iter().zip(calls.iter().skip(1)) {
+        if call.failure().is_some() {
+            let start = Interval::of(call).end;
+            let end = Interval::of(next).start.max(start);
+            waits.push(Interval { start, end });
+        }
+    }
+    merged(waits)
+}
+
+/// When a span of one of these kinds was running.
+fn busy_intervals<'a>(spans: impl Iterator<Item = &'a Node>, kinds: &[Kind]) -> Vec<Interval> {
+    merged(spans.filter(|node| kinds.contains(&node.kind)).map(Interval::of).collect())
 }
 
 /// In order, with none overlapping.
-fn merged(intervals: impl Iterator<Item = Interval>) -> Vec<Interval> {
-    let mut intervals: Vec<_> = intervals.collect();
+fn merged(mut intervals: Vec<Interval>) -> Vec<Interval> {
     intervals.sort_unstable();
-    intervals.dedup_by(|next, kept| {
-        let overlaps = next.0 <= kept.1;
-        kept.1 = if overlaps { kept.1.max(next.1) } else { kept.1 };
-        overlaps
-    });
-    intervals
+    let mut merged: Vec<Interval> = Vec::new();
+    for interval in intervals {
+        match merged.last_mut() {
+            Some(last) if interval.start <= last.end => last.end = last.end.max(interval.end),
+            _ => merged.push(interval),
+        }
+    }
+    merged
 }
 
-fn length(merged: &[Interval]) -> Nanos {
-    merged.iter().map(|(start, end)| end - start).sum()
+fn total_length(merged: &[Interval]) -> Duration {
+    merged.iter().map(Interval::length).sum()
 }
 
-fn covers(merged: &[Interval], at: Nanos) -> bool {
-    merged.get(merged.partition_point(|interval| interval.1 <= at)).is_some_and(|interval| interval.0 <= at)
+fn covers(merged: &[Interval], time: UnixTime) -> bool {
+    let first_not_ended = merged.partition_point(|interval| interval.end <= time);
+    merged.get(first_not_ended).is_some_and(|interval| interval.start <= time)
+}
+
+fn nanos(duration: Duration) -> f64 {
+    duration.as_nanos() as f64
+}
+
+pub fn format_duration(duration: Duration) -> String {
+    format::duration(duration.as_nanos() as u64)
 }

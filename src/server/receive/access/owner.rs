@@ -31,12 +31,16 @@ pub async fn check(connection: Option<&Connection>, has_token: bool) -> Result<(
 
 /// Looked up once for a connection, and on another thread, so that receiving never waits for it.
 async fn user_of(connection: &Connection) -> Option<Uid> {
+    *connection.user.get_or_init(|| look_up_user(connection)).await
+}
+
+async fn look_up_user(connection: &Connection) -> Option<Uid> {
     let Connection { client, server, .. } = *connection;
-    let look_up = async || {
-        let found = tokio::task::spawn_blocking(move || socket_owner::of_client(client, server)).await;
-        found.ok()?.ok()?
-    };
-    *connection.user.get_or_init(look_up).await
+    let lookup = tokio::task::spawn_blocking(move || socket_owner::of_client(client, server));
+    match lookup.await {
+        Ok(Ok(user)) => user,
+        _ => None,
+    }
 }
 
 #[cfg(test)]
