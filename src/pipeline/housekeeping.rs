@@ -13,7 +13,7 @@ use tracing::warn;
 use super::{Now, Pipeline};
 use crate::store;
 use crate::time::Nanos;
-use crate::time::{self, DAY};
+use crate::time::{self, DAY, UnixTime};
 
 /// The quiet after which the file is shrunk.
 const QUIET: Duration = Duration::from_secs(3);
@@ -68,7 +68,7 @@ impl Pipeline {
         let max_backlog = mebibytes(settings.backlog_max_mb.get());
         if self.store.backlog_bytes() > max_backlog {
             // A failure is the store's to report, and the next write tries again.
-            self.store.write(|txn| txn.trim_backlog(max_backlog, 0)).ok();
+            self.store.write(|txn| txn.trim_backlog(max_backlog, UnixTime::EPOCH)).ok();
         }
     }
 
@@ -116,8 +116,11 @@ impl Pipeline {
             if self.store.history_bytes() > history_room { history_room / 10 * 9 } else { history_room };
         let (oldest_waiting, oldest_kept) = self.store.write_deletions(|txn| {
             txn.trim_ended_sessions(before(ENDED_SESSIONS_KEPT))?;
-            let waiting = txn.trim_backlog(mebibytes(settings.backlog_max_mb.get()), before(backlog_age))?;
-            Ok((waiting, txn.trim_history(history_room, before(history_age))?))
+            let waiting = txn.trim_backlog(
+                mebibytes(settings.backlog_max_mb.get()),
+                UnixTime::from_nanos(before(backlog_age)),
+            )?;
+            Ok((waiting.map(UnixTime::nanos), txn.trim_history(history_room, before(history_age))?))
         })?;
         let left = |(stored_at, age): (Option<Nanos>, Duration)| {
             Some(

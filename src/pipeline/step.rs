@@ -23,6 +23,7 @@ use crate::store::history::Progress;
 use crate::store::sessions::Phase;
 use crate::store::{Body, Result, Txn};
 use crate::text::format;
+use crate::time::UnixTime;
 
 /// An import that has been silent this long has died.
 const IMPORT_PATIENCE: Duration = Duration::from_secs(10 * 60);
@@ -174,7 +175,7 @@ impl<'a, 'db> Step<'a, 'db> {
         if to.peek().is_none() {
             self.count_unforwarded(signal, "no_destination", batch::count(request.plain));
         }
-        self.txn.enqueue(to, signal, request, self.now.wall)
+        self.txn.enqueue(to, signal, request, UnixTime::from_nanos(self.now.wall))
     }
 
     pub(super) fn count_unforwarded(&mut self, signal: Signal, reason: &'static str, records: u64) {

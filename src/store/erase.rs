@@ -71,10 +71,10 @@ impl Store {
     fn rewrite_file(&mut self) -> Result<()> {
         // The live rows go to a temporary file, and from there to the log.
         let needed = 2 * self.live_bytes()?;
-        if self.is_short_of(needed) {
-            while self.shrink()? {}
+        if !self.has_room_for(needed) {
+            self.shrink_fully()?;
         }
-        if self.is_short_of(needed) {
+        if !self.has_room_for(needed) {
             return Err(Error::NoRoomToErase { path: self.path.clone(), needed });
         }
         // The data folder is private, and is there even in a container without /tmp.
@@ -84,14 +84,11 @@ impl Store {
         Ok(self.db.execute_batch("VACUUM")?)
     }
 
-    fn is_short_of(&self, bytes: u64) -> bool {
-        self.room().is_some_and(|room| room < bytes)
-    }
-
     fn live_bytes(&self) -> Result<u64> {
         let sql = "SELECT (page_count - freelist_count) * page_size
             FROM pragma_page_count, pragma_freelist_count, pragma_page_size";
-        Ok(self.db.query_row(sql, [], |row| row.get::<_, i64>(0))? as u64)
+        let bytes: i64 = self.db.query_row(sql, [], |row| row.get(0))?;
+        Ok(bytes as u64)
     }
 
     fn empty_log(&self) -> Result<()> {
@@ -99,17 +96,10 @@ impl Store {
         if is_blocked { Err(Error::BeingRead(self.path.clone())) } else { Ok(()) }
     }
 
-    /// The files of stores that were set aside. What they hold cannot be told.
+    /// The files of damaged stores that were set aside. There is no telling which sessions they hold.
     pub fn damaged_files(&self) -> Result<Vec<PathBuf>> {
-        let unusable = |error| Error::Folder(self.folder().to_owned(), error);
-        let mut files = Vec::new();
-        for entry in fs::read_dir(self.folder()).map_err(unusable)? {
-            let entry = entry.map_err(unusable)?;
-            if entry.file_name().to_str().is_some_and(is_set_aside) {
-                files.push(entry.path());
-            }
-        }
-        Ok(files)
+        let folder = self.folder();
+        damaged_files_in(folder).map_err(|error| Error::Folder(folder.to_owned(), error))
     }
 
     pub fn delete_damaged_files(&self) -> Result<()> {
@@ -120,10 +110,20 @@ impl Store {
     }
 }
 
+fn damaged_files_in(folder: &Path) -> std::io::Result<Vec<PathBuf>> {
+    let mut files = Vec::new();
+    for entry in fs::read_dir(folder)? {
+        let entry = entry?;
+        if entry.file_name().to_str().is_some_and(is_name_of_damaged_file) {
+            files.push(entry.path());
+        }
+    }
+    Ok(files)
+}
+
 /// The data folder may hold other files too, so only a name that the store gives will do.
-fn is_set_aside(name: &str) -> bool {
-    let parts = name.strip_prefix(DAMAGED_PREFIX).and_then(|rest| rest.split_once('.'));
-    parts.is_some_and(|(time, suffix)| {
-        time.parse::<u64>().is_ok() && matches!(suffix, "db" | "db-wal" | "db-shm")
-    })
+fn is_name_of_damaged_file(name: &str) -> bool {
+    let Some(rest) = name.strip_prefix(DAMAGED_PREFIX) else { return false };
+    let Some((time, extension)) = rest.split_once('.') else { return false };
+    time.parse::<u64>().is_ok() && matches!(extension, "db" | "db-wal" | "db-shm")
 }

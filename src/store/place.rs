@@ -10,6 +10,7 @@ use tracing::warn;
 use super::erase::Erasure;
 use super::{Result, Sizes, Store, connect_or_start_afresh, lock_folder};
 
+/// Which files are behind the names of the database and its write-ahead log.
 #[derive(PartialEq)]
 pub(super) struct Files {
     database: FileId,
@@ -24,7 +25,9 @@ struct FileId {
 
 impl Files {
     pub fn at(path: &Path) -> Option<Self> {
-        Some(Self { database: FileId::at(path)?, log: FileId::at(&path.with_extension("db-wal")) })
+        let database = FileId::at(path)?;
+        let log = FileId::at(&path.with_extension("db-wal"));
+        Some(Self { database, log })
     }
 }
 
@@ -38,10 +41,14 @@ impl FileId {
 impl Store {
     /// Opens the store anew if the files in the data folder are no longer those that are open.
     pub fn ensure_in_place(&mut self) -> Result<()> {
-        if self.files.is_some() && self.files == Files::at(&self.path) {
+        if self.is_in_place() {
             return Ok(());
         }
         self.reopen().inspect_err(|error| self.report(error))
+    }
+
+    fn is_in_place(&self) -> bool {
+        self.files.is_some() && self.files == Files::at(&self.path)
     }
 
     fn reopen(&mut self) -> Result<()> {
@@ -56,18 +63,19 @@ impl Store {
         Ok(())
     }
 
+    /// Closes the files. An empty database in memory stands in until [`Self::adopt`].
     pub(super) fn disconnect(&mut self) -> Result<()> {
         self.db = Connection::open_in_memory()?;
         self.files = None;
         Ok(())
     }
 
+    /// Goes on with a database that has just been opened.
     pub(super) fn adopt(&mut self, db: Connection, mut sizes: Sizes) {
         // An exporter may still hold rows of the old store, and must not settle new ones by their
         // ids. So an empty backlog goes on with the old ledger's numbering.
-        if sizes.outbox.lanes.iter().all(|lane| lane.records == 0) {
-            self.sizes.outbox.lanes = sizes.outbox.lanes;
-            sizes.outbox = std::mem::take(&mut self.sizes.outbox);
+        if sizes.outbox.is_empty() {
+            sizes.outbox.continue_from(&self.sizes.outbox);
         }
         self.db = db;
         self.sizes = sizes;

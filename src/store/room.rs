@@ -7,6 +7,7 @@ use super::{Error, Result, Store};
 
 /// With less than this, the write-ahead log is emptied before each request.
 const AMPLE_BYTES: u64 = 32 << 20;
+/// Requests leave this much free, for deleting and shrinking.
 const RESERVED_BYTES: u64 = 1 << 20;
 /// One step moves no more pages than fit in the reserve.
 const SHRINK_STEP: &str = "PRAGMA incremental_vacuum(32)";
@@ -14,16 +15,18 @@ const STEPS_AT_ONCE: usize = 32;
 const EMPTY_THE_LOG: &str = "PRAGMA wal_checkpoint(TRUNCATE)";
 
 impl Store {
+    /// Frees what it can if the disk is nearly full, and fails if the request still does not fit.
     pub fn make_room(&mut self, request_bytes: usize) -> Result<()> {
         // A row is in the log and in the database for a while.
         let needed = 2 * request_bytes as u64;
-        if self.room().is_none_or(|room| room >= needed + AMPLE_BYTES) {
+        if self.has_room_for(needed + AMPLE_BYTES) {
             return Ok(());
         }
         // Deleted files take up room for as long as they are open.
         self.ensure_in_place()?;
-        while self.shrink().unwrap_or(false) {}
-        if self.room().is_none_or(|room| room >= needed + RESERVED_BYTES) {
+        // If shrinking fails, there may still be room enough.
+        self.shrink_fully().ok();
+        if self.has_room_for(needed + RESERVED_BYTES) {
             return Ok(());
         }
         let full = Error::Full(self.path.clone());
@@ -35,25 +38,55 @@ impl Store {
     /// Returns whether there is more to give.
     pub fn shrink(&mut self) -> Result<bool> {
         for _ in 0..STEPS_AT_ONCE {
-            if self.db.pragma_query_value(None, "freelist_count", |row| row.get::<_, u32>(0))? == 0 {
+            if self.free_pages()? == 0 {
                 self.db.execute_batch(EMPTY_THE_LOG)?;
                 self.db.execute_batch("PRAGMA shrink_memory")?;
                 return Ok(false);
             }
-            if self.room().is_some_and(|room| room < AMPLE_BYTES) {
+            if !self.has_room_for(AMPLE_BYTES) {
                 self.db.execute_batch(EMPTY_THE_LOG)?;
             }
-            self.db.prepare_cached(SHRINK_STEP)?.query_map([], |_| Ok(()))?.try_for_each(|step| step)?;
+            self.shrink_one_step()?;
         }
         Ok(true)
     }
 
-    /// `None` on a file system that does not say.
-    pub(super) fn room(&self) -> Option<u64> {
-        let disk = rustix::fs::fstatvfs(&self.lock).ok().filter(|disk| disk.f_blocks > 0)?;
-        let under_limit = getrlimit(Resource::Fsize)
-            .current
-            .and_then(|limit| Some(limit.saturating_sub(self.path.metadata().ok()?.len())));
-        Some(disk.f_bavail.saturating_mul(disk.f_frsize).min(under_limit.unwrap_or(u64::MAX)))
+    pub(super) fn shrink_fully(&mut self) -> Result<()> {
+        while self.shrink()? {}
+        Ok(())
+    }
+
+    fn shrink_one_step(&self) -> Result<()> {
+        let mut vacuum = self.db.prepare_cached(SHRINK_STEP)?;
+        // SQLite frees one page for each row that is read.
+        let mut rows = vacuum.query([])?;
+        while rows.next()?.is_some() {}
+        Ok(())
+    }
+
+    fn free_pages(&self) -> Result<u32> {
+        Ok(self.db.pragma_query_value(None, "freelist_count", |row| row.get(0))?)
+    }
+
+    /// A file system that does not report its free space is taken to have room.
+    pub(super) fn has_room_for(&self, bytes: u64) -> bool {
+        let Some(on_disk) = self.free_disk_bytes() else { return true };
+        let under_limit = self.bytes_under_file_size_limit().unwrap_or(u64::MAX);
+        bytes <= on_disk.min(under_limit)
+    }
+
+    fn free_disk_bytes(&self) -> Option<u64> {
+        let disk = rustix::fs::fstatvfs(&self.lock).ok()?;
+        if disk.f_blocks == 0 {
+            return None;
+        }
+        Some(disk.f_bavail.saturating_mul(disk.f_frsize))
+    }
+
+    /// How far the database can grow under `ulimit -f`, if that is set.
+    fn bytes_under_file_size_limit(&self) -> Option<u64> {
+        let limit = getrlimit(Resource::Fsize).current?;
+        let size = self.path.metadata().ok()?.len();
+        Some(limit.saturating_sub(size))
     }
 }

@@ -66,7 +66,7 @@ fn last_queued(txn: &Txn<'_>) -> store::Result<Inventory> {
     let mut inventory = Inventory::new();
     txn.read_backlog(|signal, request, stored_at| {
         for id in ownership::sessions_in(signal, request) {
-            note(&mut inventory, id, stored_at);
+            note(&mut inventory, id, stored_at.nanos());
         }
     })?;
     Ok(inventory)
