@@ -47,12 +47,12 @@ def call(url: str, body: str | None = None) -> Any:
 
 
 def capture(name: str) -> list[dict]:
-    lines = gzip.decompress((PROJECT / f"tests/fixtures/{name}-0.72.0.requests.jsonl.gz").read_bytes())
+    lines = gzip.decompress((PROJECT / f"tests/fixtures/gemini-cli/{name}-0.72.0.requests.jsonl.gz").read_bytes())
     return [json.loads(line) for line in lines.splitlines()]
 
 
 def truth(name: str) -> dict:
-    return json.loads((PROJECT / f"tests/fixtures/{name}-0.72.0.truth.json").read_text())
+    return json.loads((PROJECT / f"tests/fixtures/gemini-cli/{name}-0.72.0.truth.json").read_text())
 
 
 def play(name: str, url: str) -> None:

@@ -32,7 +32,7 @@ export async function startDaemon(...flags) {
     run,
     /** Imports a capture, and gives the id of its first session. */
     async load(name) {
-      const requests = zlib.gunzipSync(fs.readFileSync(inProject(`tests/fixtures/${name}-0.72.0.requests.jsonl.gz`)));
+      const requests = zlib.gunzipSync(fs.readFileSync(inProject(`tests/fixtures/gemini-cli/${name}-0.72.0.requests.jsonl.gz`)));
       const bodies = requests.toString().trimEnd().split('\n').map((line) => JSON.parse(line).body);
       fs.writeFileSync(`${home}/${name}.jsonl`, bodies.join('\n'));
       run('import', `${home}/${name}.jsonl`);

@@ -21,7 +21,7 @@ fn home_for(collector: &Collector) -> Home {
 }
 
 fn run(home: &Home, collector: &Collector, scenario: &str, endpoint: &str) -> Spans {
-    let recorder = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/recorder");
+    let recorder = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/recorder/gemini-cli");
     let mut drive: Command = home.command("node");
     drive
         .args([&format!("{recorder}/drive.mjs"), &format!("{recorder}/scenarios.mjs"), scenario])

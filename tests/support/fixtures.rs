@@ -24,8 +24,15 @@ impl Recorded {
     }
 }
 
+/// `tests/fixtures`, and each agent's folder in it.
+fn folders() -> [PathBuf; 2] {
+    let root = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures");
+    [root.join("gemini-cli"), root]
+}
+
 pub fn path(file: &str) -> PathBuf {
-    PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(file)
+    let found = folders().into_iter().map(|folder| folder.join(file)).find(|path| path.exists());
+    found.unwrap_or_else(|| panic!("there is no fixture {file}"))
 }
 
 pub fn gunzip(bytes: &[u8]) -> Vec<u8> {
@@ -40,9 +47,13 @@ pub fn text(file: &str) -> String {
 
 /// The names of the fixtures whose file name ends so.
 pub fn names(ending: &str) -> Vec<String> {
-    let files =
-        std::fs::read_dir(path("")).unwrap().map(|file| file.unwrap().file_name().into_string().unwrap());
-    let mut names: Vec<_> = files.filter_map(|file| Some(file.strip_suffix(ending)?.to_owned())).collect();
+    let mut names = Vec::new();
+    for folder in folders() {
+        for entry in std::fs::read_dir(folder).unwrap() {
+            let file = entry.unwrap().file_name().into_string().unwrap();
+            names.extend(file.strip_suffix(ending).map(str::to_owned));
+        }
+    }
     names.sort();
     assert!(!names.is_empty());
     names

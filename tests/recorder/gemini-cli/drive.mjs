@@ -1,138 +1,138 @@
+// node drive.mjs SCENARIO_FILE SCENARIO OUT
 // Plays one scenario with the real Gemini CLI and writes its requests and the ground truth.
-// Started by ./record or by a test, which supplies the home directory and the CLI.
+// Started by ../record or by a test, which supplies the home directory and the CLI.
 // With DAEMON set, the CLI reports to that URL. Settings that are in the home directory already win.
-import { execFileSync, spawn } from 'node:child_process';
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
-import path from 'node:path';
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { pathToFileURL } from 'node:url';
+import { HOME, ROOT, headless, saveRequests, saveTruth, terminal, until, write, writeFiles } from '../stage.mjs';
+import { tap } from '../tap.mjs';
 import { ScriptedModel } from './model.mjs';
-import { tap } from './tap.mjs';
 
-const [scenarioFile, name, out] = process.argv.slice(2);
-const scenario = (await import(pathToFileURL(scenarioFile))).default[name];
-const HOME = process.env.HOME;
-const cwd = `${HOME}/project`;
-const model = new ScriptedModel();
-const requests = [];
-const turns = [];
-
-function write(file, text) {
-  fs.mkdirSync(path.dirname(file), { recursive: true });
-  fs.writeFileSync(file, text);
+function writeSettings(scenario, protocol, otlpEndpoint) {
+  const file = `${HOME}/.gemini/settings.json`;
+  const existing = fs.existsSync(file) ? JSON.parse(fs.readFileSync(file)) : {};
+  write(file, JSON.stringify({
+    security: { auth: { selectedType: scenario.vertex ? 'vertex-ai' : 'gemini-api-key' }, folderTrust: { enabled: false } },
+    privacy: { usageStatisticsEnabled: false },
+    general: { enableAutoUpdate: false, disableAutoUpdate: true, disableUpdateNag: true, enableAutoUpdateNotification: false },
+    tools: { useRipgrep: false },
+    ...scenario.settings,
+    telemetry: { enabled: true, target: 'local', otlpEndpoint, ...(protocol === 'http' && { otlpProtocol: 'http' }), ...scenario.telemetry },
+    ...existing,
+  }));
 }
 
-const protocol = scenario.protocol ?? 'http';
-const settingsFile = `${HOME}/.gemini/settings.json`;
-const setUp = fs.existsSync(settingsFile) ? JSON.parse(fs.readFileSync(settingsFile)) : {};
-write(settingsFile, JSON.stringify({
-  security: { auth: { selectedType: 'gemini-api-key' }, folderTrust: { enabled: false } },
-  privacy: { usageStatisticsEnabled: false },
-  general: { enableAutoUpdate: false, disableAutoUpdate: true, disableUpdateNag: true, enableAutoUpdateNotification: false },
-  tools: { useRipgrep: false },
-  ...scenario.settings,
-  telemetry: {
-    enabled: true, target: 'local', otlpEndpoint: process.env.DAEMON ?? `http://127.0.0.1:${await tap(protocol, requests)}`,
-    ...(protocol === 'http' && { otlpProtocol: 'http' }), ...scenario.telemetry,
-  },
-  ...setUp,
-}));
-write(`${HOME}/system.md`, 'You are a careful coding assistant.');
-for (const [file, text] of Object.entries({ 'notes.txt': 'Ship on Friday.\n', 'src/main.py': 'print("hi")\n', ...scenario.files })) write(`${cwd}/${file}`, text);
-const env = {
-  ...process.env, GEMINI_API_KEY: 'scripted', GOOGLE_GEMINI_BASE_URL: `http://127.0.0.1:${await model.listen()}`,
-  ...(!scenario.stockSystemPrompt && { GEMINI_SYSTEM_MD: `${HOME}/system.md` }), ...scenario.env,
-};
-const args = scenario.args ?? ['-m', 'gemini-2.5-pro', '--yolo'];
-
-function begin(turn) {
-  const session = turn.session ?? 0;
-  const number = turn.command ? null : turns.filter((t) => t.session === session).length + 1;
-  if (number) turns.push({ session, turn: number, prompt: turn.prompt, start_ms: Date.now() });
-  model.begin(session, number, turn);
+function describeCli(scenario, modelUrl) {
+  const api = scenario.vertex
+    ? { GOOGLE_API_KEY: 'scripted', GEMINI_API_KEY: undefined, GOOGLE_VERTEX_BASE_URL: modelUrl }
+    : { GEMINI_API_KEY: 'scripted', GOOGLE_GEMINI_BASE_URL: modelUrl };
+  const systemPrompt = scenario.stockSystemPrompt ? {} : { GEMINI_SYSTEM_MD: `${HOME}/system.md` };
+  return {
+    env: { ...process.env, ...api, ...systemPrompt, ...scenario.env },
+    ready: /Type your message/,
+    command(turn) {
+      const prompt = turn && !turn.onlyStdin ? ['-p', turn.prompt] : [];
+      return ['gemini', ...scenario.args ?? ['-m', 'gemini-2.5-pro', '--yolo'], ...turn?.args ?? [], ...prompt];
+    },
+  };
 }
 
-async function until(what, holds, limit = 120_000) {
-  for (const start = Date.now(); !holds(); await sleep(100)) {
-    if (Date.now() - start > limit) throw new Error(`timed out waiting for ${what}`);
+/** An editor's side of the Agent Client Protocol. It answers requests for permission from a list. */
+class Editor {
+  #waiting = new Map();
+
+  constructor(cli, permissions) {
+    this.cli = cli;
+    this.permissions = permissions;
+    createInterface({ input: cli.stdout }).on('line', (line) => line.startsWith('{') && this.#receive(JSON.parse(line)));
+  }
+
+  send(message) { this.cli.stdin.write(`${JSON.stringify({ jsonrpc: '2.0', ...message })}\n`); }
+
+  ask(method, params) {
+    return new Promise((done) => {
+      const id = this.#waiting.size + 1;
+      this.#waiting.set(id, done);
+      this.send({ id, method, params });
+    });
+  }
+
+  async #receive({ id, method, params, result }) {
+    if (!method) this.#waiting.get(id)?.(result);
+    if (method !== 'session/request_permission') return;
+    const { after, kind } = this.permissions.shift();
+    const { optionId } = params.options.find((option) => option.kind === kind);
+    await sleep(after);
+    this.send({ id, result: { outcome: { outcome: 'selected', optionId } } });
   }
 }
 
-async function headless() {
-  for (const turn of scenario.turns) {
-    begin(turn);
-    const cli = spawn('gemini', [...args, ...(turn.args ?? []), '-p', turn.prompt], { cwd, env, detached: true, stdio: ['ignore', 'inherit', 'inherit'] });
-    const exited = once(cli, 'exit');
-    if (turn.killAfter) {
+async function editor({ turns }, model, { command, env }) {
+  const [program, ...args] = command();
+  const cli = spawn(program, [...args, '--experimental-acp'], { cwd: ROOT, env, stdio: ['pipe', 'pipe', 'inherit'] });
+  const client = new Editor(cli, turns.flatMap((turn) => turn.permissions ?? []));
+  await client.ask('initialize', { protocolVersion: 1, clientCapabilities: {} });
+  const sessions = [];
+  for (const turn of turns) {
+    sessions[turn.session ?? 0] ??= await client.ask('session/new', { cwd: ROOT, mcpServers: [] });
+    const { sessionId } = sessions[turn.session ?? 0];
+    if (turn.background) model.beside(turn);
+    else model.begin(turn);
+    const answered = client.ask('session/prompt', { sessionId, prompt: [{ type: 'text', text: turn.prompt }] });
+    if (turn.cancelAfter) {
       await until('the last step', () => model.remaining === 0);
-      await sleep(turn.killAfter);
-      process.kill(-cli.pid, 'SIGKILL');
+      await sleep(turn.cancelAfter);
+      client.send({ method: 'session/cancel', params: { sessionId } });
     }
-    await exited;
-  }
-}
-
-async function terminal() {
-  const tmux = (...words) => execFileSync('tmux', ['-S', `${HOME}/tmux`, ...words], { cwd, env, stdio: 'pipe' }).toString();
-  const screen = () => tmux('capture-pane', '-p');
-  const type = async (text) => { tmux('send-keys', '-l', text); await sleep(900); tmux('send-keys', 'Enter'); };
-  const alive = () => { try { tmux('has-session'); return true; } catch { return false; } };
-  tmux('new-session', '-d', '-x', '150', '-y', '60', 'gemini', ...args);
-  try {
-    await until('the prompt', () => /Type your message/.test(screen()));
-    await sleep(3000);
-    for (const turn of scenario.turns) {
-      begin(turn);
-      await type(turn.command ?? turn.prompt);
-      for (const { when, after, key } of turn.keys ?? []) {
-        await until(when ?? 'the last step', () => (when ? when.test(screen()) : model.remaining === 0));
-        await sleep(after);
-        tmux('send-keys', key);
-        await sleep(1200);
-      }
-      await until('the turn', () => model.remaining === 0 && !model.busy);
-      await sleep(turn.pause ?? 2500);
-    }
-    await type('/quit');
-    await until('the exit', () => !alive(), 30_000);
-  } catch (error) {
-    console.error(screen());
-    tmux('kill-server');
-    throw error;
-  }
-}
-
-/** As an editor drives the CLI, through the Agent Client Protocol. */
-async function editor() {
-  const cli = spawn('gemini', [...args, '--experimental-acp'], { cwd, env, stdio: ['pipe', 'pipe', 'inherit'] });
-  const waiting = new Map();
-  createInterface({ input: cli.stdout }).on('line', (line) => {
-    const message = line.startsWith('{') ? JSON.parse(line) : {};
-    if (!message.method) waiting.get(message.id)?.(message.result);
-  });
-  const ask = (method, params) => new Promise((done) => {
-    waiting.set(waiting.size + 1, done);
-    cli.stdin.write(`${JSON.stringify({ jsonrpc: '2.0', id: waiting.size, method, params })}\n`);
-  });
-  await ask('initialize', { protocolVersion: 1, clientCapabilities: {} });
-  const { sessionId } = await ask('session/new', { cwd, mcpServers: [] });
-  for (const turn of scenario.turns) {
-    begin(turn);
-    await ask('session/prompt', { sessionId, prompt: [{ type: 'text', text: turn.prompt }] });
+    if (!turn.background) await answered;
     await sleep(turn.pause ?? 6000);
   }
   cli.stdin.end();
   await Promise.race([once(cli, 'exit'), sleep(8000)]);
 }
 
-await { headless, terminal, editor }[scenario.mode ?? 'headless']();
+/** A tool with a `stamp` wrote the times of its real start and end to that file. */
+function readStamps(tools) {
+  for (const tool of tools) {
+    const file = `${ROOT}/${tool.stamp}.stamp`;
+    if (!tool.stamp || !fs.existsSync(file)) continue;
+    [tool.start_ms, tool.end_ms] = fs.readFileSync(file, 'utf8').trim().split('\n').map(Number);
+  }
+}
+
+function saveKeptFiles(out, scenario) {
+  for (const file of scenario.keep ?? []) {
+    if (fs.existsSync(`${ROOT}/${file}`)) fs.copyFileSync(`${ROOT}/${file}`, `${out}.${file}`);
+  }
+  if (scenario.keepChats) fs.cpSync(`${HOME}/.gemini/tmp`, `${out}.chats`, { recursive: true });
+}
+
+const [scenarioFile, name, out] = process.argv.slice(2);
+const scenario = (await import(pathToFileURL(scenarioFile))).default[name];
+const protocol = scenario.protocol ?? 'http';
+const requests = [];
+const model = new ScriptedModel(scenario.verdict);
+const cli = describeCli(scenario, `http://127.0.0.1:${await model.listen()}`);
+writeSettings(scenario, protocol, process.env.DAEMON ?? `http://127.0.0.1:${await tap(protocol, requests)}`);
+write(`${HOME}/system.md`, 'You are a careful coding assistant.');
+writeFiles(scenario);
+
+if (scenario.before) {
+  await headless({ turns: scenario.before }, model, cli);
+  model.begin({ session: null });
+}
+await { headless, terminal, editor }[scenario.mode ?? 'headless'](scenario, model, cli);
 await sleep(300);
+
 const outfile = scenario.telemetry?.outfile;
 if (outfile) fs.copyFileSync(outfile, `${out}.telemetry.log`);
-else write(`${out}.requests.jsonl`, requests.map((request) => `${JSON.stringify(request)}\n`).join(''));
-const rows = (list) => `[\n${list.map((row) => `  ${JSON.stringify(row)}`).join(',\n')}\n ]`;
-write(`${out}.truth.json`, `{"about": ${JSON.stringify(scenario.about)},\n "turns": ${rows(turns)},\n "calls": ${rows(model.calls)},\n "tools": ${rows(model.tools)}}\n`);
+else saveRequests(out, requests);
+readStamps(model.tools);
+saveKeptFiles(out, scenario);
+saveTruth(out, scenario, model);
 console.log(`${name}: ${requests.length} requests, ${model.calls.length} model calls, ${model.tools.length} tool calls`);
 process.exit(0);

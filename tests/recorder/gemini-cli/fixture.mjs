@@ -1,5 +1,5 @@
 // node fixture.mjs CAPTURE...
-// Copies captures into tests/fixtures, gzipped, with the prose that Google wrote blanked out.
+// Copies captures into tests/fixtures/gemini-cli, gzipped, with the prose that Google wrote blanked out.
 import fs from 'node:fs';
 import path from 'node:path';
 import { gunzipSync, gzipSync } from 'node:zlib';
@@ -46,7 +46,7 @@ for (const capture of process.argv.slice(2)) {
   const records = capture.endsWith('.log')
     ? text.split(/\n(?=\{)/).map((record) => withoutProse(JSON.stringify(JSON.parse(record, blankValue), null, 2)))
     : text.split('\n').map(blankRequest);
-  const into = (file) => new URL(`../fixtures/${path.basename(file)}`, import.meta.url);
+  const into = (file) => new URL(`../../fixtures/gemini-cli/${path.basename(file)}`, import.meta.url);
   fs.writeFileSync(into(`${capture}.gz`), gzipSync(`${records.join('\n')}\n`, { level: 9 }));
   const truth = capture.replace(/\.\w+\.\w+$/, '.truth.json');
   fs.writeFileSync(into(truth), fs.readFileSync(truth));
