@@ -110,8 +110,7 @@ mod two_users {
     }
 
     fn owner_check(home: &Home) -> Option<Value> {
-        let report: Value = serde_json::from_str(&home.run(&["doctor", "--json"]).out).unwrap();
-        report["checks"].as_array().unwrap().iter().find(|check| check["name"] == "daemon.owner").cloned()
+        home.doctor().checks.into_iter().find(|check| check["name"] == "daemon.owner")
     }
 
     #[test]

@@ -1,13 +1,11 @@
-use serde_json::{Value, json};
+use serde_json::json;
 
 use crate::rig::collector::{Answer, Collector};
-use crate::rig::{Home, code, text, until};
+use crate::rig::{Diagnosis, Home, code, text, until};
 
 fn failures(home: &Home) -> Vec<String> {
-    let ran = home.run(&["doctor", "--json"]);
-    let report: Value = serde_json::from_str(&ran.out).unwrap();
-    let failed: Vec<_> =
-        report["checks"].as_array().unwrap().iter().filter(|check| check["level"] == "fail").collect();
+    let Diagnosis { ran, checks } = home.doctor();
+    let failed: Vec<_> = checks.iter().filter(|check| check["level"] == "fail").collect();
     assert!(
         failed.iter().all(|check| check["fix"].is_string()) && (ran.code == Some(0)) == failed.is_empty()
     );
@@ -16,8 +14,7 @@ fn failures(home: &Home) -> Vec<String> {
 
 /// The checks of that name, each as its level and its detail.
 fn checks(home: &Home, name: &str) -> Vec<String> {
-    let report: Value = serde_json::from_str(&home.run(&["doctor", "--json"]).out).unwrap();
-    let named = report["checks"].as_array().unwrap().iter().filter(|check| check["name"] == name);
+    let named = home.doctor().checks.into_iter().filter(|check| check["name"] == name);
     named
         .map(|check| format!("{} {}", check["level"].as_str().unwrap(), check["detail"].as_str().unwrap()))
         .collect()

@@ -29,8 +29,7 @@ fn parsed(text: &str) -> Value {
 
 /// One of `tests/fixtures/cases/settings-*.json`.
 fn case(name: &str) -> String {
-    let path = format!("{}/tests/fixtures/cases/settings-{name}.json", env!("CARGO_MANIFEST_DIR"));
-    std::fs::read_to_string(path).unwrap()
+    crate::support::fixtures::case(&format!("settings-{name}.json"))
 }
 
 #[test]

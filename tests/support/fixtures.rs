@@ -45,6 +45,11 @@ pub fn text(file: &str) -> String {
     String::from_utf8(gunzip(&std::fs::read(path(&format!("{file}.gz"))).unwrap())).unwrap()
 }
 
+/// A file of `tests/fixtures/cases`.
+pub fn case(file: &str) -> String {
+    std::fs::read_to_string(path(&format!("cases/{file}"))).unwrap()
+}
+
 /// The names of the fixtures whose file name ends so.
 pub fn names(ending: &str) -> Vec<String> {
     let mut names = Vec::new();

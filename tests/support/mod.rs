@@ -5,3 +5,20 @@
 pub mod fixtures;
 pub mod received;
 pub mod truth;
+
+use std::path::Path;
+
+use serde_json::Value;
+
+pub fn list(value: &Value) -> &[Value] {
+    value.as_array().unwrap()
+}
+
+pub fn holds(bytes: &[u8], text: &str) -> bool {
+    memchr::memmem::find(bytes, text.as_bytes()).is_some()
+}
+
+pub fn any_file_holds(folder: &Path, text: &str) -> bool {
+    let mut entries = std::fs::read_dir(folder).unwrap();
+    entries.any(|entry| holds(&std::fs::read(entry.unwrap().path()).unwrap(), text))
+}

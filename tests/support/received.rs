@@ -70,7 +70,7 @@ impl Received {
     }
 
     pub fn contains(&self, text: &str) -> bool {
-        self.0.values().any(|bytes| memchr::memmem::find(bytes, text.as_bytes()).is_some())
+        self.0.values().any(|bytes| super::holds(bytes, text))
     }
 
     pub fn spans(&self) -> Spans {

@@ -4,14 +4,11 @@ use std::collections::{HashMap, HashSet};
 
 use serde_json::Value;
 
+use super::list;
 use super::received::{ERROR, OK, Span, Spans};
 
 /// Between the model's clock readings and the CLI's, in a recording made on a quiet machine.
 pub const RECORDED_SLACK_MS: i64 = 400;
-
-fn list(value: &Value) -> &[Value] {
-    value.as_array().unwrap()
-}
 
 fn number(value: &Value) -> i64 {
     value.as_i64().unwrap_or(0)

@@ -5,6 +5,7 @@ use serde_json::{Value, json};
 use super::column;
 use crate::rig::collector::Collector;
 use crate::rig::{Daemon, Home, code, text};
+use crate::support::any_file_holds;
 use crate::support::fixtures::{gemini_logs, logs_from, other_logs, turn};
 
 /// Neither repeats anything, so LZ4 leaves them as they are. Each test first sees that it can find them.
@@ -13,11 +14,7 @@ const KEPT: &str = "f3gn8pd5ru1tc0la";
 const FORM: &str = "application/x-www-form-urlencoded";
 
 fn is_on_disk(home: &Home, marker: &str) -> bool {
-    let mut files = std::fs::read_dir(home.path("data")).unwrap();
-    files.any(|file| {
-        let bytes = std::fs::read(file.unwrap().path()).unwrap();
-        memchr::memmem::find(&bytes, marker.as_bytes()).is_some()
-    })
+    any_file_holds(&home.path("data"), marker)
 }
 
 /// In one request, each has a turn that is over and one that is open. `gone` is the older by a day.

@@ -18,6 +18,7 @@ use tokio_rustls::TlsAcceptor;
 
 use super::{Home, free_port};
 use crate::support::fixtures::gunzip;
+use crate::support::holds;
 use crate::support::received::Received;
 
 #[derive(Clone)]
@@ -30,7 +31,7 @@ pub struct Call {
 
 impl Call {
     pub fn has(&self, text: &str) -> bool {
-        memchr::memmem::find(&self.body, text.as_bytes()).is_some()
+        holds(&self.body, text)
     }
 }
 

@@ -16,6 +16,7 @@ use serde_json::Value;
 use tempfile::TempDir;
 
 use crate::support::fixtures::{Recorded, capture};
+use crate::support::list;
 
 pub const PROGRAM: &str = env!("CARGO_BIN_EXE_gemini-otel-interceptor");
 
@@ -65,6 +66,12 @@ pub struct Ran {
     pub code: Option<i32>,
     pub out: String,
     pub err: String,
+}
+
+/// What `doctor --json` said.
+pub struct Diagnosis {
+    pub ran: Ran,
+    pub checks: Vec<Value>,
 }
 
 impl Home {
@@ -138,6 +145,12 @@ impl Home {
         assert!(ran.code == Some(1) && ran.err.contains(saying), "{args:?} gave {:?}: {}", ran.code, ran.err);
     }
 
+    pub fn doctor(&self) -> Diagnosis {
+        let ran = self.run(&["doctor", "--json"]);
+        let report: Value = serde_json::from_str(&ran.out).unwrap();
+        Diagnosis { ran, checks: list(&report["checks"]).to_vec() }
+    }
+
     pub fn start(&self) -> Daemon {
         self.start_by(self.command(&self.program))
     }
@@ -209,14 +222,9 @@ impl Daemon {
     }
 
     pub fn lane(&self, name: &str, signal: &str) -> Value {
-        let lanes = self.json("/status")["destinations"].take();
-        lanes
-            .as_array()
-            .unwrap()
-            .iter()
-            .find(|lane| lane["name"] == name && lane["signal"] == signal)
-            .unwrap()
-            .clone()
+        let status = self.json("/status");
+        let lanes = list(&status["destinations"]);
+        lanes.iter().find(|lane| lane["name"] == name && lane["signal"] == signal).unwrap().clone()
     }
 
     pub fn drain(&self) -> &Self {

@@ -1,26 +1,25 @@
 //! What `doctor` and `setup` say of Gemini's settings.
 
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::{FILE, SETUP, case};
-use crate::rig::Home;
+use crate::rig::{Diagnosis, Home};
 
 const NONE: [&str; 0] = [];
 
 /// The checks of Gemini that are not OK. With any of them, `doctor` must not claim that Gemini sends here.
 #[track_caller]
 fn faults(home: &Home) -> Vec<String> {
-    let output = home.run(&["doctor", "--json"]).out;
-    let report: Value = serde_json::from_str(&output).unwrap();
+    let Diagnosis { ran, checks } = home.doctor();
     let mut faults = Vec::new();
-    for check in report["checks"].as_array().unwrap() {
+    for check in checks {
         if let Some(name) = check["name"].as_str().unwrap().strip_prefix("gemini.")
             && check["level"] != "ok"
         {
             faults.push(format!("{} {name}", check["level"].as_str().unwrap()));
         }
     }
-    assert_eq!(output.contains("sends here"), faults.is_empty(), "{output}");
+    assert_eq!(ran.out.contains("sends here"), faults.is_empty(), "{}", ran.out);
     faults
 }
 
