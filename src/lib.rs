@@ -8,7 +8,6 @@
 mod agents;
 mod cli;
 mod config;
-mod cost;
 mod export;
 mod history;
 mod import;
@@ -16,11 +15,10 @@ mod otlp;
 mod pipeline;
 mod privacy;
 mod server;
-mod session;
-mod spans;
 mod store;
 mod text;
 mod time;
+mod trace;
 
 /// Runs the command that the process's arguments name.
 pub fn run() -> std::process::ExitCode {

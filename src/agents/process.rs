@@ -1,24 +1,47 @@
-//! Watches the CLI's process, so that a session can end the moment it is gone.
+//! The agent's process. It is watched, so that a session can end the moment it is gone.
 
-use serde::{Deserialize, Serialize};
+use opentelemetry_semantic_conventions::attribute::{HOST_NAME, PROCESS_EXECUTABLE_PATH, PROCESS_PID};
 
-use crate::agents::gemini::Source;
+use crate::otlp::attributes::{Attributes, RESOURCE_ATTRIBUTES};
+use crate::trace::{derive, names};
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+/// Differs between any two runs of an agent, even under one pid.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct RunId(pub u64);
+
+impl RunId {
+    /// `None` for a resource that does not name its process.
+    pub fn of(resource: &[u8]) -> Option<Self> {
+        let attributes = Attributes::of(resource, RESOURCE_ATTRIBUTES);
+        let pid = attributes.number(PROCESS_PID)? as u32;
+        let host = attributes.text(HOST_NAME).unwrap_or_default();
+        let first_session = attributes.text(names::SESSION_ID).unwrap_or_default();
+        Some(Self(derive(derive(pid.into(), host), first_session)))
+    }
+}
+
+#[derive(Clone, Debug)]
 pub struct Process {
-    pid: u32,
+    pub pid: u32,
     /// Tells it from a later process with the same pid. Empty where the platform does not say.
-    started: String,
+    pub started: String,
 }
 
 impl Process {
-    /// The process behind a resource, if it is on this machine and plausibly the CLI. One in a
+    /// The process behind a resource, if it is on this machine and plausibly this program. One in a
     /// sandbox reports a pid that here is nobody's, or somebody else's.
-    pub fn find(source: &Source) -> Option<Self> {
-        let pid = source.pid.filter(|_| source.host.as_deref() == Some(&*host_name()))?;
+    pub fn find(resource: &[u8], program: &str) -> Option<Self> {
+        let attributes = Attributes::of(resource, RESOURCE_ATTRIBUTES);
+        let pid = attributes.number(PROCESS_PID)? as u32;
+        if attributes.text(HOST_NAME)? != host_name() {
+            return None;
+        }
         let started = start_of(pid)?;
         let (executable, command_line) = identity(pid)?;
-        source.could_be(executable.as_deref(), &command_line).then_some(Self { pid, started })
+        let is_same_executable =
+            executable.is_some() && executable.as_deref() == attributes.text(PROCESS_EXECUTABLE_PATH);
+        let names_program = command_line.replace(env!("CARGO_PKG_NAME"), "").contains(program);
+        (is_same_executable || names_program).then_some(Self { pid, started })
     }
 
     pub fn is_alive(&self) -> bool {

@@ -85,7 +85,7 @@ impl Delete {
         );
         let chosen = inventory.iter().filter(|(id, _)| ids.contains(*id));
         for (id, last_active) in chosen.take(MAX_LISTED) {
-            let time = format::minute(UnixTime::from_nanos(*last_active).timestamp());
+            let time = format::minute(last_active.timestamp());
             complain(format_args!("  {}  last active {time}", format::line(id, 64)));
         }
         if ids.len() > MAX_LISTED {
@@ -142,7 +142,7 @@ fn session_starting_with(start: &str, inventory: &Inventory) -> Result<String> {
 fn sessions_before(limit: Option<UnixTime>, inventory: &Inventory) -> BTreeSet<String> {
     let mut ids = BTreeSet::new();
     for (id, last_active) in inventory {
-        if limit.is_none_or(|limit| UnixTime::from_nanos(*last_active) < limit) {
+        if limit.is_none_or(|limit| *last_active < limit) {
             ids.insert(id.clone());
         }
     }

@@ -71,7 +71,7 @@ impl Resend {
         if let Some(id) = &self.id {
             return Ok(vec![history::find(&reader, id)?]);
         }
-        let filter = Filter { since: self.since.map(UnixTime::nanos), ..Filter::default() };
+        let filter = Filter { since: self.since, ..Filter::default() };
         Ok(reader.sessions(&filter, u32::MAX, 0)?)
     }
 

@@ -43,7 +43,7 @@ impl Sessions {
             text: self.search,
             errors_only: self.errors,
             model: self.model,
-            since: self.since.map(UnixTime::nanos),
+            since: self.since,
             until: None,
         };
         let sessions = match Reader::open(&folder)? {

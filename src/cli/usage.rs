@@ -1,5 +1,7 @@
 //! `usage`: sums of tokens and cost, or of tool calls.
 
+use std::time::Duration;
+
 use anyhow::Result;
 
 use super::output::{json, say, table};
@@ -64,11 +66,11 @@ fn token_row(group: &UsageRow) -> [String; 6] {
 }
 
 fn tool_row(tool: &UsageRow) -> [String; 4] {
-    let nanos = (tool.seconds * 1e9) as u64;
+    let time = Duration::try_from_secs_f64(tool.seconds).unwrap_or_default();
     [
         format::line(&tool.name, NAME_WIDTH),
         tool.sums.calls.to_string(),
         tool.errors.to_string(),
-        format::duration(nanos),
+        format::duration(time),
     ]
 }

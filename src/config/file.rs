@@ -13,8 +13,8 @@ use super::origin::{Given, Origin};
 use super::settings::SPECS;
 use super::suggestion::suggestion;
 use super::value::Shape;
-use crate::cost::Price;
 use crate::text::file::TextFile;
+use crate::trace::Price;
 
 /// Read from the file itself, so that an error inside an entry has its own line.
 #[derive(Deserialize)]

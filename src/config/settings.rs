@@ -13,10 +13,8 @@ use reqwest::Url;
 use super::destination::{Destination, Protocol};
 use super::origin::Given;
 use super::value::{Address, Choice, Headers, Link, Pairs, Secret, Shape, Table, Value, host_ip};
-use crate::cost::Price;
 use crate::privacy::{Content, ForwardContent};
-use crate::session::Timers;
-use crate::spans::Style;
+use crate::trace::{Price, Style, Timeouts};
 
 /// What the names of our own variables start with.
 pub const PREFIX: &str = "GEMINI_OTEL_INTERCEPTOR_";
@@ -171,8 +169,8 @@ settings! {
 }
 
 impl Settings {
-    pub fn timers(&self) -> Timers {
-        Timers {
+    pub fn timeouts(&self) -> Timeouts {
+        Timeouts {
             turn_idle: Duration::from_millis(self.turn_idle_end_ms),
             session_idle: Duration::from_millis(self.session_idle_end_ms),
             one_shot: Duration::from_millis(self.oneshot_session_finalize_ms),

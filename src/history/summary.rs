@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use super::{Kind, Node};
 use crate::text::format::line;
+use crate::trace::names;
 
 const MAX_CHARS: usize = 160;
 
@@ -11,55 +12,64 @@ pub fn add(spans: &mut [Node], project: Option<&str>) {
     let mut tools_by_call: HashMap<&[u8], Vec<&str>> = HashMap::new();
     for tool in spans.iter().filter(|node| node.kind == Kind::Tool) {
         for link in &tool.span.links {
-            tools_by_call.entry(&link.span_id).or_default().extend(tool.text("tool.name"));
+            tools_by_call.entry(&link.span_id).or_default().extend(tool.text(names::TOOL_NAME));
         }
     }
     let folder = project.map(|project| format!("{project}/")).filter(|folder| folder.len() > 2);
-    let summary = |node: &Node| {
-        let text = |key| node.text(key).unwrap_or_default().to_owned();
-        let whole = match node.kind {
-            Kind::Session if node.is_open => String::new(),
-            Kind::Session => format!("ended: {}", text("gemini.session_end_reason").replace('_', " ")),
-            Kind::Turn => text("input.value"),
-            Kind::Subagent => node.text("input.value").unwrap_or("subagent").to_owned(),
-            Kind::Llm => of_call(node, tools_by_call.get(&*node.span.span_id).map_or(&[], Vec::as_slice)),
-            Kind::Tool => {
-                folder.iter().fold(text("tool.detail"), |detail, folder| detail.replace(folder, ""))
-            }
-            Kind::Hook => text("gemini.hook.name"),
-        };
-        line(&whole, MAX_CHARS)
-    };
-    let summaries: Vec<String> = spans.iter().map(summary).collect();
-    spans.iter_mut().zip(summaries).for_each(|(node, summary)| node.summary = summary);
+    let summaries: Vec<String> =
+        spans.iter().map(|node| of(node, &tools_by_call, folder.as_deref())).collect();
+    for (node, summary) in spans.iter_mut().zip(summaries) {
+        node.summary = line(&summary, MAX_CHARS);
+    }
+}
+
+fn of(node: &Node, tools_by_call: &HashMap<&[u8], Vec<&str>>, folder: Option<&str>) -> String {
+    match node.kind {
+        Kind::Session if node.is_open => String::new(),
+        Kind::Session => {
+            let reason = node.text(names::SESSION_END_REASON).unwrap_or_default();
+            format!("ended: {}", reason.replace('_', " "))
+        }
+        Kind::Turn => node.text(names::INPUT).unwrap_or_default().to_owned(),
+        Kind::Subagent => node.text(names::INPUT).unwrap_or("subagent").to_owned(),
+        Kind::Llm => of_call(node, tools_by_call.get(&*node.span.span_id).map_or(&[], Vec::as_slice)),
+        Kind::Tool => {
+            let detail = node.text(names::TOOL_DETAIL).unwrap_or_default();
+            folder.map_or_else(|| detail.to_owned(), |folder| detail.replace(folder, ""))
+        }
+        Kind::Hook => node.text(names::HOOK_NAME).unwrap_or_default().to_owned(),
+    }
 }
 
 fn of_call(call: &Node, tools: &[&str]) -> String {
     if let Some(failure) = call.failure() {
         let json = serde_json::from_str::<serde_json::Value>(failure).unwrap_or_default();
-        let status = call.count("http.response.status_code").map(|status| status.to_string());
+        let status = call.count(names::HTTP_STATUS).map(|status| status.to_string());
         return format!(
             "{} {}",
             status.unwrap_or_default(),
             json["error"]["message"].as_str().unwrap_or(failure)
         );
     }
-    if let Some(role) = call.text("gemini.role").and_then(|role| role.strip_prefix("utility")) {
+    if let Some(role) = call.text(names::ROLE).and_then(|role| role.strip_prefix("utility")) {
         return format!("helper{}", role.replacen('_', ": ", 1));
     }
-    let output = call.text("output.value").unwrap_or_default();
+    let output = call.text(names::OUTPUT).unwrap_or_default();
     if tools.is_empty() {
         return output.to_owned();
     }
-    let is_call = |line: &str| line.split_once('(').is_some_and(|(name, _)| tools.contains(&name));
-    let spoken: Vec<&str> = output.lines().take_while(|line| !is_call(line)).collect();
-    let counted = |same: &[&str]| match same {
+    let spoken: Vec<&str> = output.lines().take_while(|line| !is_call_of(tools, line)).collect();
+    let asked: Vec<String> = tools.chunk_by(|a, b| a == b).map(counted).collect();
+    format!("{} → {}", spoken.join(" "), asked.join(", "))
+}
+
+fn is_call_of(tools: &[&str], line: &str) -> bool {
+    line.split_once('(').is_some_and(|(name, _)| tools.contains(&name))
+}
+
+fn counted(same: &[&str]) -> String {
+    match same {
         [name, _, ..] => format!("{name} ×{}", same.len()),
         _ => same.concat(),
-    };
-    format!(
-        "{} → {}",
-        spoken.join(" "),
-        tools.chunk_by(|a, b| a == b).map(counted).collect::<Vec<_>>().join(", ")
-    )
+    }
 }

@@ -1,4 +1,4 @@
-//! Recorded telemetry as a stream of OTLP requests: Gemini's `telemetry.outfile`, or OTLP JSON Lines.
+//! Recorded telemetry as a stream of OTLP requests: an agent's own file of it, or OTLP JSON Lines.
 
 pub mod example;
 mod records;
@@ -8,7 +8,7 @@ use std::io::{self, BufRead};
 
 use serde_json::{Value, json};
 
-use crate::agents::gemini::outfile::{self, Record};
+use crate::agents::{self, SavedRecord};
 use crate::otlp::{self, Request, Signal, Unwanted, mend_json};
 use records::Records;
 
@@ -24,25 +24,24 @@ pub enum Item {
 pub struct Recording {
     records: Records,
     unwanted: Unwanted,
-    /// An outfile's log records that share a resource and a scope.
-    logs: Option<(Value, Value, Vec<Value>)>,
-    log_bytes: usize,
+    logs: Option<Logs>,
     batches: [Request; 3],
     ready: VecDeque<Item>,
+}
+
+/// Saved log records that share a resource and a scope.
+struct Logs {
+    resource: Value,
+    scope: Value,
+    records: Vec<Value>,
+    bytes: usize,
 }
 
 impl Recording {
     pub fn open(file: impl BufRead + 'static, unwanted: Unwanted) -> io::Result<Self> {
         let batches = [Signal::Logs, Signal::Metrics, Signal::Traces]
             .map(|signal| Request { signal, body: Vec::new() });
-        Ok(Self {
-            records: Records::open(file)?,
-            unwanted,
-            logs: None,
-            log_bytes: 0,
-            batches,
-            ready: VecDeque::new(),
-        })
+        Ok(Self { records: Records::open(file)?, unwanted, logs: None, batches, ready: VecDeque::new() })
     }
 
     pub fn next(&mut self) -> io::Result<Option<Item>> {
@@ -67,18 +66,22 @@ impl Recording {
             return Ok(());
         }
         let object = serde_json::from_slice(json).or_else(|_| serde_json::from_str(&mend_json(json)));
-        match outfile::convert(object.map_err(|error| error.to_string())?)
-            .ok_or("it is neither OTLP nor from telemetry.outfile")?
-        {
-            Record::Other(request) => self.add(request.to_string().as_bytes()).map(drop),
-            Record::Log { resource, scope, record, adds_to_earlier } => {
-                let is_full = self.log_bytes >= if adds_to_earlier { 8 * BATCH_BYTES } else { BATCH_BYTES };
-                if is_full || self.logs.as_ref().is_some_and(|logs| (&logs.0, &logs.1) != (&resource, &scope))
-                {
+        let mut object: Value = object.map_err(|error| error.to_string())?;
+        let saved = agents::ALL.iter().find_map(|agent| agent.read_saved(&mut object));
+        match saved.ok_or("it is neither OTLP nor from telemetry.outfile")? {
+            SavedRecord::Other(request) => self.add(request.to_string().as_bytes()).map(drop),
+            SavedRecord::Log { resource, scope, record, adds_to_earlier } => {
+                let room = if adds_to_earlier { 8 * BATCH_BYTES } else { BATCH_BYTES };
+                let fits = self
+                    .logs
+                    .as_ref()
+                    .is_none_or(|logs| logs.bytes < room && logs.resource == resource && logs.scope == scope);
+                if !fits {
                     self.close_logs();
                 }
-                self.logs.get_or_insert((resource, scope, Vec::new())).2.push(record);
-                self.log_bytes += json.len();
+                let logs = self.logs.get_or_insert(Logs { resource, scope, records: Vec::new(), bytes: 0 });
+                logs.records.push(record);
+                logs.bytes += json.len();
                 Ok(())
             }
         }
@@ -88,18 +91,17 @@ impl Recording {
     fn add(&mut self, json: &[u8]) -> Result<bool, String> {
         let requests = otlp::from_json(json, self.unwanted).map_err(|error| error.to_string())?;
         for batch in &mut self.batches {
-            requests
-                .iter()
-                .filter(|new| new.signal == batch.signal)
-                .for_each(|new| batch.body.extend(&new.body));
+            for new in requests.iter().filter(|new| new.signal == batch.signal) {
+                batch.body.extend(&new.body);
+            }
         }
         Ok(!requests.is_empty())
     }
 
     fn close_logs(&mut self) {
-        self.log_bytes = 0;
-        let Some((resource, scope, records)) = self.logs.take() else { return };
-        let request = json!({"resourceLogs": [{"resource": resource, "scopeLogs": [{"scope": scope, "logRecords": records}]}]});
+        let Some(logs) = self.logs.take() else { return };
+        let scopes = json!([{"scope": logs.scope, "logRecords": logs.records}]);
+        let request = json!({"resourceLogs": [{"resource": logs.resource, "scopeLogs": scopes}]});
         if let Err(problem) = self.add(request.to_string().as_bytes()) {
             self.ready.push_back(Item::Skipped(self.records.line(), problem));
         }

@@ -12,7 +12,7 @@ pub const LOG_OBSERVED_TIME: u64 = 11;
 pub const LOG_EVENT_NAME: u64 = 12;
 
 // The fields of `KeyValue`.
-pub(super) const KEY: u64 = 1;
+pub const KEY: u64 = 1;
 const VALUE: u64 = 2;
 
 // The fields of `AnyValue`.

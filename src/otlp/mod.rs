@@ -12,6 +12,7 @@ pub mod gzip;
 mod json_text;
 pub mod rewrite;
 mod schema;
+pub mod span;
 #[cfg(test)]
 mod tests;
 mod to_json;

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use crate::agents::process::Process;
+use crate::agents::{Process, RunId};
 
 const POLL_EVERY: Duration = Duration::from_millis(800);
 /// Keeps any setting from overflowing an `Instant`.
@@ -13,16 +13,17 @@ const FARTHEST: Duration = Duration::from_secs(365 * 24 * 60 * 60);
 #[derive(Clone)]
 pub struct Watch {
     pub heard: Instant,
-    pub patience: Duration,
-    pub run: u64,
-    /// The CLI's process, while it is known to live.
+    /// The silence after which its first timer fires.
+    pub timeout: Duration,
+    pub run: Option<RunId>,
+    /// The agent's process, while it is known to live.
     pub process: Option<Process>,
     pub is_gone: bool,
 }
 
 impl Watch {
     fn due(&self) -> Instant {
-        self.heard + self.patience.min(FARTHEST)
+        self.heard + self.timeout.min(FARTHEST)
     }
 }
 
@@ -55,10 +56,16 @@ impl Deadlines {
         if let Some(watch) = watch {
             self.by_due.insert((watch.due(), key.clone()));
             self.by_heard.insert((watch.heard, key.clone()));
-            self.with_process.extend(watch.process.is_some().then(|| key.clone()));
+            if watch.process.is_some() {
+                self.with_process.insert(key.clone());
+            }
             self.watches.insert(key, watch);
         }
-        self.next_poll = (!self.with_process.is_empty()).then(|| self.next_poll.unwrap_or(now + POLL_EVERY));
+        if self.with_process.is_empty() {
+            self.next_poll = None;
+        } else {
+            self.next_poll.get_or_insert(now + POLL_EVERY);
+        }
     }
 
     pub fn next(&self) -> Option<Instant> {
@@ -79,8 +86,8 @@ impl Deadlines {
         self.by_heard.iter().take(most).map(|(_, key)| key.to_string()).collect()
     }
 
-    pub fn of_run(&self, run: u64) -> impl Iterator<Item = &str> {
-        self.watches.iter().filter(move |(_, watch)| watch.run == run).map(|(key, _)| &**key)
+    pub fn of_run(&self, run: RunId) -> impl Iterator<Item = &str> {
+        self.watches.iter().filter(move |(_, watch)| watch.run == Some(run)).map(|(key, _)| &**key)
     }
 
     /// The silence of a session starts anew when its process goes, for its last batch may be on its way.
@@ -93,7 +100,7 @@ impl Deadlines {
             if let Some(&Watch { run, process: Some(ref process), .. }) = self.get(&key)
                 && !process.is_alive()
             {
-                let gone = Watch { heard: now, patience: Duration::ZERO, run, process: None, is_gone: true };
+                let gone = Watch { heard: now, timeout: Duration::ZERO, run, process: None, is_gone: true };
                 self.set(key, Some(gone), now);
             }
         }

@@ -12,8 +12,7 @@ use tracing::warn;
 
 use super::{Now, Pipeline};
 use crate::store;
-use crate::time::Nanos;
-use crate::time::{self, DAY, UnixTime};
+use crate::time::{DAY, UnixTime};
 
 /// The quiet after which the file is shrunk.
 const QUIET: Duration = Duration::from_secs(3);
@@ -27,7 +26,7 @@ pub struct Housekeeping {
     shrink_at: Option<Instant>,
     /// When the oldest thing in the store expires.
     sweep_at: Option<Instant>,
-    swept: Nanos,
+    swept: UnixTime,
     /// When an erasure that is owed is done, even if the daemon has not been quiet.
     erase_at: Option<Instant>,
     /// An erasure has failed, so quiet is no reason to try again before `erase_at`.
@@ -58,10 +57,11 @@ impl Housekeeping {
 impl Pipeline {
     /// To be called after each write.
     pub fn note_activity(&mut self, now: Now) {
-        let (settings, house) = (&self.rules.config.settings, &mut self.housekeeping);
+        let settings = &self.rules.config.settings;
+        let house = &mut self.housekeeping;
         house.shrink_at = Some(now.instant + QUIET);
         // The wall clock goes on while a laptop sleeps, and the timers do not.
-        let is_stale = now.wall.abs_diff(house.swept) > time::nanos(SWEEP_EVERY);
+        let is_stale = now.wall.distance(house.swept) > SWEEP_EVERY;
         let is_over = self.store.history_bytes() > mebibytes(settings.history_max_mb.get());
         let soon = if is_stale || is_over { now.instant } else { now.instant + DAY };
         house.sweep_at = Some(house.sweep_at.map_or(soon, |planned| planned.min(soon)));
@@ -108,30 +108,26 @@ impl Pipeline {
 
     fn sweep(&mut self, now: Now) -> store::Result<()> {
         let settings = &self.rules.config.settings;
-        let (backlog_age, history_age) = (DAY * settings.backlog_max_days.get(), DAY * settings.history_days);
-        let before = |age| now.wall.saturating_sub(time::nanos(age));
-        // Well under the cap, so that the next batch does not need a sweep again.
-        let history_room = mebibytes(settings.history_max_mb.get());
-        let history_room =
-            if self.store.history_bytes() > history_room { history_room / 10 * 9 } else { history_room };
-        let (oldest_waiting, oldest_kept) = self.store.write_deletions(|txn| {
-            txn.trim_ended_sessions(before(ENDED_SESSIONS_KEPT))?;
-            let waiting = txn.trim_backlog(
-                mebibytes(settings.backlog_max_mb.get()),
-                UnixTime::from_nanos(before(backlog_age)),
-            )?;
-            Ok((waiting.map(UnixTime::nanos), txn.trim_history(history_room, before(history_age))?))
+        let backlog_age = DAY * settings.backlog_max_days.get();
+        let history_age = DAY * settings.history_days;
+        let backlog_room = mebibytes(settings.backlog_max_mb.get());
+        let mut history_room = mebibytes(settings.history_max_mb.get());
+        if self.store.history_bytes() > history_room {
+            // Well under the cap, so that the next batch does not need a sweep again.
+            history_room = history_room / 10 * 9;
+        }
+        let expiries = self.store.write_deletions(|txn| {
+            txn.trim_ended_sessions(now.wall - ENDED_SESSIONS_KEPT)?;
+            let oldest_waiting = txn.trim_backlog(backlog_room, now.wall - backlog_age)?;
+            let oldest_kept = txn.trim_history(history_room, now.wall - history_age)?;
+            Ok([oldest_waiting.map(|at| at + backlog_age), oldest_kept.map(|at| at + history_age)])
         })?;
-        let left = |(stored_at, age): (Option<Nanos>, Duration)| {
-            Some(
-                age.saturating_sub(Duration::from_nanos(now.wall.saturating_sub(stored_at?)))
-                    .clamp(SWEEP_EVERY, DAY * 365),
-            )
-        };
-        let wait =
-            [(oldest_waiting, backlog_age), (oldest_kept, history_age)].into_iter().filter_map(left).min();
+        let next_expiry = expiries.into_iter().flatten().min();
+        let wait = next_expiry.map(|at| at.since(now.wall).clamp(SWEEP_EVERY, DAY * 365));
+
         let house = &mut self.housekeeping;
-        (house.sweep_at, house.swept) = (wait.map(|wait| now.instant + wait), now.wall);
+        house.sweep_at = wait.map(|wait| now.instant + wait);
+        house.swept = now.wall;
         house.shrink_at.get_or_insert(now.instant);
         if self.store.owes_erasure() {
             house.erase_when_quiet(now);

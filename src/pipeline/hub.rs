@@ -25,8 +25,13 @@ impl Hub {
     pub fn new(rules: Arc<Rules>, store: Store) -> store::Result<Arc<Self>> {
         let pipeline = Pipeline::new(rules.clone(), store, Now::real())?;
         let revision = watch::Sender::new(pipeline.revision);
-        let (started, health) = (Timestamp::now(), Mutex::default());
-        Ok(Arc::new(Self { rules, started, health, pipeline: Mutex::new(pipeline), revision }))
+        Ok(Arc::new(Self {
+            rules,
+            started: Timestamp::now(),
+            health: Mutex::default(),
+            pipeline: Mutex::new(pipeline),
+            revision,
+        }))
     }
 
     /// Changes the pipeline, and wakes whoever waits in [`Self::changes`].

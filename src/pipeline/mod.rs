@@ -1,38 +1,45 @@
 //! From a request to the store: everything that the daemon does, without its I/O.
 //!
+//! A request is read (`reading`), its records go to their sessions (`tracking`), finished spans are
+//! recorded and enqueued (`saving`), and so is the request itself (`forward`).
+//!
 //! Sessions live in the store. Each step loads the ones it touches and saves them in the same
 //! transaction as its outbox rows, so a failed write or a crash leaves nothing half done. Memory
 //! holds only the deadlines and the last few sessions. The caller gives the time, so tests run it
 //! in virtual time.
 
 mod deadlines;
+mod feed;
+mod forward;
 pub mod health;
 mod housekeeping;
 pub mod hub;
-mod logs;
+mod reading;
+mod rules;
+mod runs;
+mod saving;
 mod step;
 #[cfg(test)]
 mod tests;
+mod tracking;
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
+use std::mem;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use anyhow::Context;
-
-use crate::agents::gemini::{self, hook::Notice};
-use crate::config::Config;
-use crate::config::routes::Route;
-use crate::cost::Prices;
-use crate::otlp::{Request, Signal, Unwanted};
-use crate::privacy::{Secrets, TextPolicy};
-use crate::session::event::{EndReason, Nanos};
+use crate::agents::Notice;
+use crate::otlp::{Request, Signal};
 use crate::store::outbox::Tally;
 use crate::store::{self, Body, Store};
+use crate::time::UnixTime;
+use crate::trace::EndReason;
 use deadlines::Deadlines;
+pub use feed::Feed;
 use housekeeping::Housekeeping;
-pub use step::Tracked;
-use step::{Effects, Recent, Run, Step};
+pub use rules::Rules;
+use runs::Runs;
+use step::{Effects, Recent, Step};
 
 /// Sessions that are ended in one transaction.
 const ENDED_AT_ONCE: usize = 64;
@@ -45,64 +52,12 @@ pub struct Now {
     /// For timers.
     pub instant: Instant,
     /// For the age of what is stored.
-    pub wall: Nanos,
+    pub wall: UnixTime,
 }
 
 impl Now {
     pub fn real() -> Self {
-        Self { instant: Instant::now(), wall: crate::time::now() }
-    }
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Feed {
-    Live,
-    /// One run of `import`. Its sessions are its own, and its silences are those between its events.
-    Import(u64),
-}
-
-impl Feed {
-    const IMPORT_PREFIX: &str = "\u{1}import/";
-
-    fn owns(self, key: &str) -> bool {
-        if self == Self::Live {
-            !key.starts_with(Self::IMPORT_PREFIX)
-        } else {
-            key.starts_with(&self.key(""))
-        }
-    }
-
-    fn key(self, session: &str) -> String {
-        match self {
-            Self::Live => session.to_owned(),
-            Self::Import(run) => format!("{}{run}/{session}", Self::IMPORT_PREFIX),
-        }
-    }
-}
-
-/// What the settings come to.
-pub struct Rules {
-    pub config: Config,
-    pub routes: Vec<Route>,
-    pub policy: TextPolicy,
-    prices: Prices,
-}
-
-impl Rules {
-    pub fn new(config: Config) -> anyhow::Result<Self> {
-        let settings = &config.settings;
-        let secrets = Secrets::new(settings.mask_secrets, settings.mask_patterns.clone());
-        let prices = Prices::new(settings.prices.clone()).context("the built-in price table is broken")?;
-        Ok(Self {
-            routes: config.routes()?,
-            policy: TextPolicy { content: settings.content, secrets },
-            prices,
-            config,
-        })
-    }
-
-    pub fn unwanted_spans(forward_native_traces: bool) -> Unwanted {
-        if forward_native_traces { |_| false } else { gemini::is_gemini }
+        Self { instant: Instant::now(), wall: UnixTime::now() }
     }
 }
 
@@ -111,19 +66,19 @@ pub struct Pipeline {
     pub store: Store,
     deadlines: Deadlines,
     housekeeping: Housekeeping,
-    /// What each CLI process said at its start, which its later sessions do not repeat.
-    runs: HashMap<u64, Run>,
+    runs: Runs,
     recent: Recent,
     /// Counts for [`NOWHERE`], which are not worth a write of their own.
     unsaved: BTreeMap<(Signal, &'static str), u64>,
     /// Records taken in since the start.
     pub received: BTreeMap<Signal, u64>,
     /// When an agent's own telemetry last came in, since the start.
-    pub agent_last_heard: Option<Nanos>,
+    pub agent_last_heard: Option<UnixTime>,
     /// Events since the start that a session had seen before. Their records were still forwarded.
     pub repeated_events: u64,
     /// Changes whenever a session does.
     pub revision: u64,
+    /// A tick has failed, and is not tried again before this.
     not_before: Instant,
 }
 
@@ -135,18 +90,17 @@ impl Pipeline {
             store,
             deadlines: Deadlines::default(),
             housekeeping: Housekeeping::new(now),
-            runs: HashMap::new(),
+            runs: Runs::default(),
             recent: Recent::new(),
             unsaved: BTreeMap::new(),
             received: BTreeMap::new(),
             agent_last_heard: None,
             repeated_events: 0,
-            revision: now.wall / 1_000_000,
+            revision: now.wall.nanos() / 1_000_000,
             not_before: now.instant,
         };
-        for keys in pipeline.store.write(|txn| txn.open_sessions())?.chunks(ENDED_AT_ONCE) {
-            pipeline.step(now, |step| keys.iter().try_for_each(|key| step.take_up(key)))?;
-        }
+        let open = pipeline.store.write(|txn| txn.open_sessions())?;
+        pipeline.for_each_session(&open, now, |step, key| step.take_up(key))?;
         Ok(pipeline)
     }
 
@@ -178,11 +132,7 @@ impl Pipeline {
     pub fn tick(&mut self, now: Now) {
         self.deadlines.poll_processes(now.instant);
         let due = self.deadlines.due(now.instant, ENDED_AT_ONCE);
-        let expired = if due.is_empty() {
-            Ok(())
-        } else {
-            self.step(now, |step| due.iter().try_for_each(|key| step.expire(key)))
-        };
+        let expired = self.for_each_session(&due, now, |step, key| step.expire(key));
         if expired.and(self.enforce_session_cap(now)).and(self.keep_house(now)).is_err() {
             self.not_before = now.instant + AFTER_FAILURE;
         }
@@ -202,9 +152,8 @@ impl Pipeline {
 
     /// For a stop that a new daemon may follow, as in an upgrade. What may go on stays open in the store.
     pub fn suspend(&mut self, now: Now) -> store::Result<()> {
-        for keys in self.deadlines.oldest(usize::MAX).chunks(ENDED_AT_ONCE) {
-            self.step(now, |step| keys.iter().try_for_each(|key| step.end_unless_at_work(key)))?;
-        }
+        let open = self.deadlines.oldest(usize::MAX);
+        self.for_each_session(&open, now, |step, key| step.end_unless_at_work(key))?;
         self.save_counts()
     }
 
@@ -215,20 +164,18 @@ impl Pipeline {
     pub fn tallies(&mut self) -> store::Result<BTreeMap<(String, Signal), Tally>> {
         let mut tallies = self.store.write(|txn| txn.tallies())?;
         for (&(signal, reason), records) in &self.unsaved {
-            *tallies
-                .entry((NOWHERE.to_owned(), signal))
-                .or_default()
-                .dropped
-                .entry(reason.to_owned())
-                .or_default() += records;
+            let tally = tallies.entry((NOWHERE.to_owned(), signal)).or_default();
+            *tally.dropped.entry(reason.to_owned()).or_default() += records;
         }
         Ok(tallies)
     }
 
     fn save_counts(&mut self) -> store::Result<()> {
-        let mut counts = self.unsaved.iter();
         self.store.write(|txn| {
-            counts.try_for_each(|(&(signal, reason), &n)| txn.count_dropped(NOWHERE, signal, reason, n))
+            for (&(signal, reason), &records) in &self.unsaved {
+                txn.count_dropped(NOWHERE, signal, reason, records)?;
+            }
+            Ok(())
         })?;
         self.unsaved.clear();
         Ok(())
@@ -241,8 +188,19 @@ impl Pipeline {
     }
 
     fn end_sessions(&mut self, keys: &[String], reason: EndReason, now: Now) -> store::Result<()> {
-        keys.chunks(ENDED_AT_ONCE)
-            .try_for_each(|keys| self.step(now, |step| keys.iter().try_for_each(|key| step.end(key, reason))))
+        self.for_each_session(keys, now, |step, key| step.end(key, reason))
+    }
+
+    fn for_each_session(
+        &mut self,
+        keys: &[String],
+        now: Now,
+        work: impl Fn(&mut Step<'_, '_>, &str) -> store::Result<()>,
+    ) -> store::Result<()> {
+        for keys in keys.chunks(ENDED_AT_ONCE) {
+            self.step(now, |step| keys.iter().try_for_each(|key| work(step, key)))?;
+        }
+        Ok(())
     }
 
     /// Runs one transaction. Memory changes only once it has been committed.
@@ -251,28 +209,48 @@ impl Pipeline {
         now: Now,
         work: impl FnOnce(&mut Step<'_, '_>) -> store::Result<()>,
     ) -> store::Result<()> {
-        let mut recent = std::mem::take(&mut self.recent);
-        let Effects { watches, received, unforwarded, log_lines, heard_agent, repeated_events } =
-            self.store.write(|txn| {
-                let mut step = Step::new(txn, &self.rules, &self.deadlines, &mut self.runs, &mut recent, now);
-                work(&mut step)?;
-                step.finish()
-            })?;
+        // A failed step leaves the recent sessions ahead of the store, so they are dropped with it.
+        let mut recent = mem::take(&mut self.recent);
+        let effects = self.store.write(|txn| {
+            let mut step = Step {
+                txn,
+                rules: &self.rules,
+                deadlines: &self.deadlines,
+                runs: &mut self.runs,
+                recent: &mut recent,
+                now,
+                loaded: BTreeMap::new(),
+                effects: Effects::default(),
+            };
+            work(&mut step)?;
+            step.save_loaded()?;
+            Ok(step.effects)
+        })?;
         self.recent = recent;
-        self.repeated_events += repeated_events;
-        if heard_agent {
-            self.agent_last_heard = Some(now.wall);
-        }
-        self.revision += u64::from(!watches.is_empty());
-        watches.into_iter().for_each(|(key, watch)| self.deadlines.set(key, watch, now.instant));
-        received
-            .into_iter()
-            .for_each(|(signal, records)| *self.received.entry(signal).or_default() += records);
-        unforwarded
-            .into_iter()
-            .for_each(|(cause, records)| *self.unsaved.entry(cause).or_default() += records);
-        log_lines.iter().for_each(|line| tracing::info!("{line}"));
+        self.apply(effects, now);
         self.note_activity(now);
         Ok(())
+    }
+
+    fn apply(&mut self, effects: Effects, now: Now) {
+        self.repeated_events += effects.repeated_events;
+        if effects.heard_agent {
+            self.agent_last_heard = Some(now.wall);
+        }
+        if !effects.watches.is_empty() {
+            self.revision += 1;
+        }
+        for (key, watch) in effects.watches {
+            self.deadlines.set(key, watch, now.instant);
+        }
+        for (signal, records) in effects.received {
+            *self.received.entry(signal).or_default() += records;
+        }
+        for (cause, records) in effects.unforwarded {
+            *self.unsaved.entry(cause).or_default() += records;
+        }
+        for line in effects.log_lines {
+            tracing::info!("{line}");
+        }
     }
 }

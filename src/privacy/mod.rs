@@ -1,13 +1,16 @@
 //! What text may leave the daemon or reach its disk.
 
+mod allowlist;
 mod secrets;
 
 use std::borrow::Cow;
+use std::sync::LazyLock;
 
 use serde_json::{Map, Value};
 
 use crate::otlp::rewrite::Filter;
 use crate::text::{cut, prefix};
+pub use allowlist::Allowlist;
 use secrets::MASK;
 pub use secrets::Secrets;
 
@@ -32,7 +35,7 @@ pub enum Content {
     None,
 }
 
-/// What becomes of the text in Gemini's own logs, metrics and spans.
+/// What becomes of the text in an agent's own logs, metrics and spans.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum ForwardContent {
     Keep,
@@ -45,6 +48,10 @@ pub struct TextPolicy {
     pub content: Content,
     pub secrets: Secrets,
 }
+
+/// For a session whose agent was told to hide its prompts.
+pub static NO_TEXT: LazyLock<TextPolicy> =
+    LazyLock::new(|| TextPolicy { content: Content::None, secrets: Secrets::new(false, Vec::new()) });
 
 impl TextPolicy {
     /// A prompt, an answer or arguments: as much as the setting allows.
@@ -158,22 +165,5 @@ impl Filter for Secrets {
             return Some(MASK.into());
         }
         Some(self.mask(text))
-    }
-}
-
-/// [`ForwardContent::Strip`]: only attributes that this function allows pass, and no other text.
-pub struct Allowed(pub fn(&[u8]) -> bool);
-
-impl Filter for Allowed {
-    fn keeps_unknown(&self) -> bool {
-        false
-    }
-
-    fn keeps_attribute(&self, key: &[u8]) -> bool {
-        self.0(key)
-    }
-
-    fn text<'t>(&self, key: Option<&[u8]>, text: &'t str) -> Option<Cow<'t, str>> {
-        if key.is_some() { Some(text.into()) } else { None }
     }
 }

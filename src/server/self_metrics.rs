@@ -87,7 +87,7 @@ pub fn start(hub: &Arc<Hub>) -> anyhow::Result<SdkMeterProvider> {
 fn resource(hub: &Hub) -> Resource {
     let mut attributes = vec![
         KeyValue::new("service.version", env!("CARGO_PKG_VERSION")),
-        KeyValue::new("host.name", crate::agents::process::host_name()),
+        KeyValue::new("host.name", crate::agents::host_name()),
     ];
     for (key, value) in &hub.rules.config.settings.resource_attributes.0 {
         attributes.push(KeyValue::new(key.clone(), value.clone()));

@@ -5,10 +5,10 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use crate::time::Nanos;
+use crate::time::UnixTime;
 
 /// When each session that the store has anything of was last active, by id.
-pub type Inventory = BTreeMap<String, Nanos>;
+pub type Inventory = BTreeMap<String, UnixTime>;
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]

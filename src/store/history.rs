@@ -1,13 +1,12 @@
 //! Writes finished spans for the viewer, with the sums that its lists need.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::HashSet;
 
-use rusqlite::{Connection, OptionalExtension, params};
+use rusqlite::{Connection, OptionalExtension, named_params, params};
 
 use super::{Body, Result, Store, Txn};
-use crate::session::event::{Nanos, SECOND};
-use crate::session::work::{Totals, What, Work};
-use crate::time;
+use crate::time::UnixTime;
+use crate::trace::{Kind, Span};
 
 pub(super) const SESSION_SHIFT: u32 = 28;
 /// About what a summary and its sums take, so that many small sessions count against the cap too.
@@ -16,12 +15,22 @@ const SUMMARY_BYTES: u64 = 1024;
 /// A session as it stands after a batch.
 pub struct Progress<'a> {
     pub id: &'a str,
-    pub started: Nanos,
-    pub latest: Nanos,
+    pub agent: &'a str,
+    pub started: UnixTime,
+    pub latest: UnixTime,
     pub project: Option<&'a str>,
     pub prompt: Option<&'a str>,
     pub turns: u32,
     pub imported: bool,
+}
+
+/// What the history holds of a session.
+struct Summary {
+    number: i64,
+    chunks: i64,
+    was_imported: bool,
+    /// The session has a turn, a project or a prompt that the summary lacks.
+    is_behind: bool,
 }
 
 pub(super) fn total_bytes(db: &Connection) -> Result<u64> {
@@ -39,61 +48,76 @@ impl Store {
 }
 
 impl Txn<'_> {
-    /// Adds the work that the history does not have yet. `request` holds the spans of all of it.
+    /// Adds the spans that the history does not have yet. `request` holds all of them.
     pub fn record(
         &mut self,
         progress: &Progress<'_>,
-        finished: &[Work],
+        finished: &[Span],
         request: &Body<'_>,
-        now: Nanos,
+        now: UnixTime,
     ) -> Result<()> {
-        let Progress { id, started, latest, project, prompt, turns, imported } = *progress;
-        let find = "SELECT number, chunks, imported,
-            turns < ? OR project IS NULL AND ? OR prompt IS NULL AND ? FROM summaries WHERE id = ?";
-        let news = params![turns, project.is_some(), prompt.is_some(), id];
-        let found = self.db.prepare_cached(find)?.query_row(news, |row| row.try_into()).optional()?;
-        let (mut number, chunks, was_imported, is_behind): (i64, i64, bool, bool) =
-            found.unwrap_or((0, 0, false, true));
-        if finished.is_empty() && !is_behind {
-            return Ok(());
-        }
         let mut bytes = 0;
-        if number == 0 {
-            let insert = "INSERT INTO summaries (id, started, ended, stored_at, turns, imported) VALUES (?, ?, 0, 0, 0, 0)";
-            number = self.db.prepare_cached(insert)?.insert(params![id, started as i64])?;
-            bytes += SUMMARY_BYTES;
-        }
+        let summary = match self.find_summary(progress)? {
+            Some(summary) if finished.is_empty() && !summary.is_behind => return Ok(()),
+            Some(summary) => summary,
+            None => {
+                bytes += SUMMARY_BYTES;
+                self.add_summary(progress)?
+            }
+        };
         // Only an import can bring a span a second time.
-        let known = if imported || was_imported { self.span_ids(number)? } else { HashSet::new() };
-        let new: Vec<&Work> =
-            finished.iter().filter(|work| !known.contains(&work.anchor.span_id())).collect();
+        let may_repeat = progress.imported || summary.was_imported;
+        let known = if may_repeat { self.span_ids(summary.number)? } else { HashSet::new() };
+        let new: Vec<&Span> = finished.iter().filter(|span| !known.contains(&span.id().bytes())).collect();
         if !new.is_empty() {
-            bytes += self.add_chunk(rows_of(number)[0] + chunks, &new, request)?;
-            self.add_usage(number, &new)?;
+            bytes += self.add_chunk(rows_of(summary.number)[0] + summary.chunks, &new, request)?;
+            self.add_usage(summary.number, &new)?;
         }
-        let is_step =
-            |work: &&&Work| matches!(work.what, What::Call { .. } | What::Tool { .. } | What::Hook(_));
-        let errors = new.iter().filter(is_step).filter(|work| work.is_error()).count() as i64;
-        let update = "UPDATE summaries SET started = min(started, ?), ended = max(ended, ?), stored_at = ?,
-            project = ifnull(project, ?), prompt = ifnull(prompt, ?), turns = max(turns, ?), errors = errors + ?,
-            chunks = chunks + ?, bytes = bytes + ?, imported = imported OR ? WHERE number = ?";
-        let [started, latest, now, size] = [started, latest, now, bytes].map(|number| number as i64);
-        let values = params![
-            started,
-            latest,
-            now,
-            project,
-            prompt,
-            turns,
-            errors,
-            !new.is_empty(),
-            size,
-            imported,
-            number
-        ];
-        self.db.prepare_cached(update)?.execute(values)?;
+        let errors = new.iter().filter(|span| !span.is_scope() && span.is_error()).count();
+
+        let mut update = self.db.prepare_cached(
+            "UPDATE summaries SET started = min(started, :started), ended = max(ended, :ended), stored_at = :now,
+             project = ifnull(project, :project), prompt = ifnull(prompt, :prompt), turns = max(turns, :turns),
+             errors = errors + :errors, chunks = chunks + :chunks, bytes = bytes + :bytes,
+             imported = imported OR :imported WHERE number = :number",
+        )?;
+        update.execute(named_params! {
+            ":started": progress.started,
+            ":ended": progress.latest,
+            ":now": now,
+            ":project": progress.project,
+            ":prompt": progress.prompt,
+            ":turns": progress.turns,
+            ":errors": errors as i64,
+            ":chunks": !new.is_empty(),
+            ":bytes": bytes as i64,
+            ":imported": progress.imported,
+            ":number": summary.number,
+        })?;
         self.sizes.history_bytes += bytes;
         Ok(())
+    }
+
+    fn find_summary(&self, progress: &Progress<'_>) -> Result<Option<Summary>> {
+        let mut select = self.db.prepare_cached(
+            "SELECT number, chunks, imported, turns < ? OR project IS NULL AND ? OR prompt IS NULL AND ?
+             FROM summaries WHERE id = ?",
+        )?;
+        let values =
+            params![progress.turns, progress.project.is_some(), progress.prompt.is_some(), progress.id];
+        let found = select.query_row(values, |row| {
+            let (number, chunks, was_imported, is_behind) = row.try_into()?;
+            Ok(Summary { number, chunks, was_imported, is_behind })
+        });
+        Ok(found.optional()?)
+    }
+
+    fn add_summary(&self, progress: &Progress<'_>) -> Result<Summary> {
+        let mut insert = self.db.prepare_cached(
+            "INSERT INTO summaries (id, agent, started, ended, stored_at, turns, imported) VALUES (?, ?, ?, 0, 0, 0, 0)",
+        )?;
+        let number = insert.insert(params![progress.id, progress.agent, progress.started])?;
+        Ok(Summary { number, chunks: 0, was_imported: false, is_behind: true })
     }
 
     fn span_ids(&self, session: i64) -> Result<HashSet<[u8; 8]>> {
@@ -106,77 +130,28 @@ impl Txn<'_> {
     }
 
     /// Returns the bytes that it takes.
-    fn add_chunk(&self, id: i64, new: &[&Work], request: &Body<'_>) -> Result<u64> {
-        let (ids, body): (Vec<u8>, _) =
-            (new.iter().flat_map(|work| work.anchor.span_id()).collect(), request.packed());
+    fn add_chunk(&self, id: i64, new: &[&Span], request: &Body<'_>) -> Result<u64> {
+        let ids: Vec<u8> = new.iter().flat_map(|span| span.id().bytes()).collect();
+        let body = request.packed();
         self.db.prepare_cached("INSERT INTO chunks VALUES (?, ?, ?)")?.execute(params![id, ids, body])?;
-        let texts = new.iter().flat_map(|work| match &work.what {
-            What::Turn { turn, .. } => [turn.prompt.as_deref(), turn.output.as_deref()],
-            What::Tool { run, .. } => [Some(&*run.ask.name), run.ask.detail.as_deref()],
-            _ => [None, None],
-        });
-        let words = texts.flatten().collect::<Vec<_>>().join("\n").to_lowercase();
+
+        let texts: Vec<&str> = new.iter().flat_map(|span| searchable_texts(span)).flatten().collect();
+        let words = texts.join("\n").to_lowercase();
         if !words.is_empty() {
             self.db.prepare_cached("INSERT INTO words VALUES (?, ?)")?.execute(params![id, words])?;
         }
         Ok((ids.len() + body.len() + words.len()) as u64)
     }
 
-    fn add_usage(&self, session: i64, new: &[&Work]) -> Result<()> {
-        let mut sums: BTreeMap<_, (Totals, u32, f64)> = BTreeMap::new();
-        for work in new {
-            let (is_tool, name) = match &work.what {
-                What::Call { model, answer, .. } => {
-                    (false, answer.model.as_deref().or(model.name.as_deref()).unwrap_or("unknown"))
-                }
-                What::Tool { run, .. } => (true, &*run.ask.name),
-                _ => continue,
-            };
-            let (totals, errors, seconds) =
-                sums.entry((time::local(work.start).date(), is_tool, name)).or_default();
-            totals.add(work);
-            *errors += u32::from(work.is_error());
-            *seconds += (work.end - work.start) as f64 / SECOND as f64;
-        }
-        let mut add = self.db.prepare_cached(
-            "INSERT INTO usage VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10, ?11, ?12, ?13) ON CONFLICT DO UPDATE SET
-             calls = calls + ?5, errors = errors + ?6, seconds = seconds + ?7, input = input + ?8, cached = cached + ?9,
-             output = output + ?10, cost = cost + ?11, priced = priced + ?12, unpriced = unpriced + ?13",
-        )?;
-        for ((day, is_tool, name), (totals, errors, seconds)) in sums {
-            let [input, cached, output] =
-                [totals.usage.all_input(), totals.usage.cached, totals.usage.all_output()].map(|n| n as f64);
-            let [calls, priced, unpriced] =
-                [totals.calls + totals.tools, totals.priced_calls, totals.unpriced_calls].map(|n| n as i64);
-            let day = day.to_string();
-            add.execute(params![
-                session,
-                day,
-                is_tool,
-                name,
-                calls,
-                errors,
-                seconds,
-                input,
-                cached,
-                output,
-                totals.cost,
-                priced,
-                unpriced
-            ])?;
-        }
-        Ok(())
-    }
-
     /// Drops the sessions last added to before `oldest`, and then the oldest until the rest fit in
     /// `max_bytes`. Returns when the oldest remaining one was last added to.
-    pub fn trim_history(&mut self, max_bytes: u64, oldest: Nanos) -> Result<Option<Nanos>> {
+    pub fn trim_history(&mut self, max_bytes: u64, oldest: UnixTime) -> Result<Option<UnixTime>> {
         let mut select =
             self.db.prepare("SELECT number, stored_at, bytes FROM summaries ORDER BY stored_at")?;
-        for row in select.query_map([], |row| <(i64, i64, i64)>::try_from(row))? {
+        for row in select.query_map([], |row| <(i64, UnixTime, i64)>::try_from(row))? {
             let (number, stored_at, bytes) = row?;
-            if stored_at as Nanos >= oldest && self.sizes.history_bytes <= max_bytes {
-                return Ok(Some(stored_at as Nanos));
+            if stored_at >= oldest && self.sizes.history_bytes <= max_bytes {
+                return Ok(Some(stored_at));
             }
             self.delete_history_rows(number, bytes)?;
         }
@@ -184,9 +159,9 @@ impl Txn<'_> {
     }
 
     /// The id of each session in the history, and when it was last active.
-    pub fn recorded_sessions(&self) -> Result<Vec<(String, Nanos)>> {
+    pub fn recorded_sessions(&self) -> Result<Vec<(String, UnixTime)>> {
         let mut select = self.db.prepare("SELECT id, ended FROM summaries")?;
-        let rows = select.query_map([], |row| Ok((row.get(0)?, row.get::<_, i64>(1)? as Nanos)))?;
+        let rows = select.query_map([], |row| row.try_into())?;
         Ok(rows.collect::<rusqlite::Result<_>>()?)
     }
 
@@ -205,5 +180,13 @@ impl Txn<'_> {
         self.db.prepare_cached("DELETE FROM summaries WHERE number = ?")?.execute([number])?;
         self.sizes.history_bytes = self.sizes.history_bytes.saturating_sub(bytes as u64);
         Ok(())
+    }
+}
+
+fn searchable_texts(span: &Span) -> [Option<&str>; 2] {
+    match &span.kind {
+        Kind::Turn(_) => [span.input.as_deref(), span.output.as_deref()],
+        Kind::Tool(tool) => [Some(&tool.name), tool.detail.as_deref()],
+        _ => [None, None],
     }
 }

@@ -17,6 +17,8 @@ pub mod queries;
 mod removal;
 mod room;
 pub mod sessions;
+mod state;
+mod usage;
 
 use std::fs::{self, DirBuilder, File, Permissions, TryLockError};
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt, PermissionsExt};
@@ -27,13 +29,13 @@ use rusqlite::{Connection, ErrorCode, OpenFlags};
 use tracing::error;
 
 use crate::text::format;
-use crate::time;
+use crate::time::UnixTime;
 pub use body::Body;
 use body::unpack;
 pub use removal::Remainder;
 
 /// The step at index `n` takes a store from format `n` to `n + 1`. Released steps never change.
-const MIGRATIONS: &[&str] = &[include_str!("schema.sql")];
+const MIGRATIONS: &[&str] = &[include_str!("format_1.sql"), include_str!("format_2.sql")];
 const FILE: &str = "store.db";
 const DAMAGED_PREFIX: &str = "damaged-";
 /// A longer wait would hold up receiving.
@@ -117,13 +119,9 @@ impl Store {
 
     pub fn write<T>(&mut self, work: impl FnOnce(&mut Txn<'_>) -> Result<T>) -> Result<T> {
         self.ensure_in_place()?;
-        let (mut sizes, changes_before) = (self.sizes.clone(), self.db.total_changes());
-        let run = |sql| self.db.prepare_cached(sql)?.execute([]);
-        let result = run("BEGIN").map_err(Error::from).and_then(|_| {
-            let value = work(&mut Txn { db: &self.db, sizes: &mut sizes })?;
-            run("COMMIT")?;
-            Ok(value)
-        });
+        let mut sizes = self.sizes.clone();
+        let changes_before = self.db.total_changes();
+        let result = transact(&self.db, &mut sizes, work);
         match &result {
             Ok(_) => {
                 self.sizes = sizes;
@@ -153,6 +151,17 @@ impl Store {
             }
         }
     }
+}
+
+fn transact<T>(
+    db: &Connection,
+    sizes: &mut Sizes,
+    work: impl FnOnce(&mut Txn<'_>) -> Result<T>,
+) -> Result<T> {
+    db.prepare_cached("BEGIN")?.execute([])?;
+    let value = work(&mut Txn { db, sizes })?;
+    db.prepare_cached("COMMIT")?.execute([])?;
+    Ok(value)
 }
 
 fn lock_folder(folder: &Path) -> Result<File> {
@@ -209,6 +218,7 @@ fn connect(path: &Path) -> Result<(Connection, Sizes)> {
     {
         return Err(Error::Damaged);
     }
+    // Each step is one transaction, so one that is interrupted leaves the older format whole.
     for (step, sql) in (1..).zip(MIGRATIONS).skip(format) {
         let txn = db.transaction()?;
         txn.execute_batch(sql)?;
@@ -228,7 +238,7 @@ fn format_of(db: &Connection, path: &Path) -> Result<usize> {
 
 /// Sets a damaged store aside, under a name of its own, and makes a new one.
 fn start_afresh(path: &Path) -> Result<(Connection, Sizes)> {
-    let aside = path.with_file_name(format!("{DAMAGED_PREFIX}{}.db", time::now()));
+    let aside = path.with_file_name(format!("{DAMAGED_PREFIX}{}.db", UnixTime::now().nanos()));
     for suffix in ["db-wal", "db-shm", "db"] {
         match fs::rename(path.with_extension(suffix), aside.with_extension(suffix)) {
             Err(error) if error.kind() != std::io::ErrorKind::NotFound => {

@@ -3,14 +3,13 @@
 use std::path::Path;
 
 use rusqlite::{Connection, OpenFlags, Row, named_params};
-use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::history::{SESSION_SHIFT, rows_of};
 use super::{FILE, Result, format_of, sessions, unpack};
+use crate::agents::Tracker;
 use crate::text::format;
-use crate::time;
-use crate::time::Nanos;
+use crate::time::UnixTime;
 
 pub struct Reader(Connection);
 
@@ -20,8 +19,8 @@ pub struct Filter {
     pub errors_only: bool,
     pub model: Option<String>,
     /// Sessions that were at work at some time between these two.
-    pub since: Option<Nanos>,
-    pub until: Option<Nanos>,
+    pub since: Option<UnixTime>,
+    pub until: Option<UnixTime>,
 }
 
 #[derive(Debug, Serialize)]
@@ -81,7 +80,7 @@ impl Summary {
     }
 
     pub fn duration(&self) -> String {
-        format::duration(time::since_epoch(self.ended).saturating_sub(time::since_epoch(self.started)))
+        format::duration(UnixTime::from(self.ended).since(self.started.into()))
     }
 
     pub fn project_name(&self) -> &str {
@@ -128,8 +127,14 @@ impl Reader {
             OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX,
         )?;
         // One transaction for all its reads, so that a span is seen as open or as finished, never neither.
-        db.execute_batch("PRAGMA query_only = true; PRAGMA cache_size = -512; BEGIN")?;
-        Ok((format_of(&db, &path)? > 0).then_some(Self(db)))
+        db.execute_batch("PRAGMA cache_size = -512; PRAGMA temp_store = MEMORY; BEGIN")?;
+        match format_of(&db, &path)? {
+            0 => return Ok(None),
+            1 => db.execute_batch(include_str!("format_1_views.sql"))?,
+            _ => {}
+        }
+        db.execute_batch("PRAGMA query_only = true")?;
+        Ok(Some(Self(db)))
     }
 
     /// Newest first.
@@ -141,15 +146,14 @@ impl Reader {
                   OR number IN (SELECT words.id >> {SESSION_SHIFT} FROM words WHERE instr(text, :text)))
              ORDER BY ended DESC, number DESC LIMIT :limit OFFSET :offset"
         );
-        let signed = |number: u64| i64::try_from(number).unwrap_or(i64::MAX);
         let values = named_params! {
             ":errors": filter.errors_only,
-            ":since": filter.since.map_or(0, signed),
-            ":until": filter.until.map_or(i64::MAX, signed),
+            ":since": filter.since.unwrap_or(UnixTime::EPOCH),
+            ":until": filter.until.unwrap_or(UnixTime::MAX),
             ":model": filter.model,
             ":text": filter.text.as_deref().map(str::to_lowercase),
             ":limit": limit,
-            ":offset": signed(offset),
+            ":offset": i64::try_from(offset).unwrap_or(i64::MAX),
         };
         self.0
             .prepare(&sql)?
@@ -181,7 +185,7 @@ impl Reader {
             EXISTS (SELECT 1 FROM sessions WHERE key = id AND phase = 2) FROM summaries WHERE number = ?";
         Ok(self.0.prepare_cached(sql)?.query_row([number], |row| {
             let (id, started, ended, project, first_prompt, turns, errors, live) = row.try_into()?;
-            let [started, ended] = [started, ended].map(|time: i64| time::timestamp(time as Nanos));
+            let [started, ended] = [started, ended].map(UnixTime::timestamp);
             Ok(Summary { id, number, started, ended, project, first_prompt, turns, errors, live, sums })
         })?)
     }
@@ -190,7 +194,8 @@ impl Reader {
     pub fn chunks(&self, session: &Summary, mut each: impl FnMut(&[u8])) -> Result<()> {
         let mut select =
             self.0.prepare_cached("SELECT body FROM chunks WHERE id BETWEEN ? AND ? ORDER BY id")?;
-        let (mut rows, mut request) = (select.query(rows_of(session.number))?, Vec::new());
+        let mut rows = select.query(rows_of(session.number))?;
+        let mut request = Vec::new();
         while let Some(row) = rows.next()? {
             request.clear();
             unpack(row.get_ref(0)?.as_blob().unwrap_or_default(), &mut request);
@@ -199,7 +204,7 @@ impl Reader {
         Ok(())
     }
 
-    pub fn state<T: DeserializeOwned>(&self, key: &str) -> Result<Option<T>> {
+    pub fn state(&self, key: &str) -> Result<Option<Tracker>> {
         sessions::load(&self.0, key)
     }
 

@@ -1,13 +1,15 @@
 //! Numbers and text as people read them, in logs, the terminal and the viewer.
 
+use std::time::Duration;
+
 use super::direction;
 use super::{cut, prefix};
 use crate::time::UnixTime;
 
 const SHORT_ID_CHARS: usize = 8;
 
-pub fn duration(nanos: u64) -> String {
-    let milliseconds = nanos / 1_000_000;
+pub fn duration(duration: Duration) -> String {
+    let milliseconds = duration.as_millis();
     if milliseconds < 1000 {
         return format!("{milliseconds} ms");
     }

@@ -4,38 +4,32 @@ use std::collections::HashMap;
 
 use serde_json::{Value, json};
 
-use super::DETAILS;
+use super::log::DETAILS;
+use crate::agents::SavedRecord;
 
 /// What the CLI writes for an object that it has written already in the same record.
 const CIRCULAR: &str = "[Circular]";
 
-pub enum Record {
-    /// A log record apart from its resource and scope, so that it can be batched with its neighbours.
-    Log { resource: Value, scope: Value, record: Value, adds_to_earlier: bool },
-    /// A whole OTLP/JSON request.
-    Other(Value),
-}
-
-pub fn convert(mut object: Value) -> Option<Record> {
-    uncircle(&mut object, &mut HashMap::new());
+pub fn convert(object: &mut Value) -> Option<SavedRecord> {
+    uncircle(object, &mut HashMap::new());
     let resource = object.get("resource")?;
     let listed = list(&resource["_rawAttributes"]).filter_map(|pair| Some((pair[0].as_str()?, &pair[1])));
     let resource = json!({"attributes": key_values(listed.chain(members(either(resource, "attributes"))))});
     let own_scope = scope(&object["instrumentationScope"]);
     if object.get("scopeMetrics").is_some() {
         let group = |group: &Value| json!({"scope": scope(&group["scope"]), "metrics": each(&group["metrics"], metric)});
-        Some(Record::Other(
+        Some(SavedRecord::Other(
             json!({"resourceMetrics": [{"resource": resource, "scopeMetrics": each(&object["scopeMetrics"], group)}]}),
         ))
     } else if object.get("startTime").is_some() {
-        let spans = json!([{"scope": own_scope, "spans": [span(&object)]}]);
-        Some(Record::Other(json!({"resourceSpans": [{"resource": resource, "scopeSpans": spans}]})))
+        let spans = json!([{"scope": own_scope, "spans": [span(object)]}]);
+        Some(SavedRecord::Other(json!({"resourceSpans": [{"resource": resource, "scopeSpans": spans}]})))
     } else {
         let adds_to_earlier = object["attributes"]["event.name"] == DETAILS;
-        either(&object, "hrTime").is_array().then(|| Record::Log {
+        either(object, "hrTime").is_array().then(|| SavedRecord::Log {
             resource,
             scope: own_scope,
-            record: log(&object),
+            record: log(object),
             adds_to_earlier,
         })
     }

@@ -1,10 +1,10 @@
 //! Deletes sessions on request: their history, their state and their records in the backlog.
 
 use super::ownership;
-use crate::pipeline::{Feed, Now, Pipeline, Tracked};
+use crate::pipeline::{Feed, Now, Pipeline};
 use crate::store::deletion::{Deleted, Deletion, Inventory};
 use crate::store::{self, Txn};
-use crate::time::Nanos;
+use crate::time::UnixTime;
 
 impl Pipeline {
     pub fn inventory(&mut self) -> store::Result<Inventory> {
@@ -54,7 +54,7 @@ fn delete_sessions(txn: &mut Txn<'_>, deletion: &Deletion) -> store::Result<Vec<
     }
     let mut keys = Vec::new();
     for (key, _) in txn.saved_sessions()? {
-        if deletion.covers(session_id(&key)) {
+        if deletion.covers(Feed::session_id(&key)) {
             txn.forget_session(&key)?;
             keys.push(key);
         }
@@ -66,7 +66,7 @@ fn last_queued(txn: &Txn<'_>) -> store::Result<Inventory> {
     let mut inventory = Inventory::new();
     txn.read_backlog(|signal, request, stored_at| {
         for id in ownership::sessions_in(signal, request) {
-            note(&mut inventory, id, stored_at.nanos());
+            note(&mut inventory, id, stored_at);
         }
     })?;
     Ok(inventory)
@@ -75,21 +75,15 @@ fn last_queued(txn: &Txn<'_>) -> store::Result<Inventory> {
 fn last_active(txn: &Txn<'_>) -> store::Result<Inventory> {
     let mut inventory = Inventory::from_iter(txn.recorded_sessions()?);
     for (key, saved_at) in txn.saved_sessions()? {
-        let latest = txn.session::<Tracked>(&key)?.map(|tracked| tracked.session.latest());
+        let latest = txn.session(&key)?.map(|tracker| tracker.session.clock.latest);
         // A session that only a hook has told of has no event yet.
-        let at = latest.filter(|latest| *latest > 0).unwrap_or(saved_at);
-        note(&mut inventory, session_id(&key).to_owned(), at);
+        let at = latest.filter(|latest| *latest > UnixTime::EPOCH).unwrap_or(saved_at);
+        note(&mut inventory, Feed::session_id(&key).to_owned(), at);
     }
     Ok(inventory)
 }
 
-fn note(inventory: &mut Inventory, id: String, at: Nanos) {
+fn note(inventory: &mut Inventory, id: String, at: UnixTime) {
     let latest = inventory.entry(id).or_default();
     *latest = at.max(*latest);
-}
-
-/// The reverse of [`Feed::key`].
-fn session_id(key: &str) -> &str {
-    let run_and_id = key.strip_prefix(Feed::IMPORT_PREFIX).and_then(|rest| rest.split_once('/'));
-    run_and_id.map_or(key, |(_, id)| id)
 }

@@ -3,16 +3,15 @@
 
 use std::collections::BTreeSet;
 
-use crate::agents::gemini::forward::without_command_line;
-use crate::otlp::Signal;
 use crate::otlp::attributes::{Attributes, LOG_ATTRIBUTES, RESOURCE_ATTRIBUTES};
 use crate::otlp::batch::{self, Group};
 use crate::otlp::wire::{self, Fields};
+use crate::otlp::{Signal, span};
+use crate::pipeline::forward::without_command_line;
 use crate::privacy::label;
 use crate::store::Remainder;
 
 const SESSION_KEYS: [&str; 4] = ["session.id", "sessionId", "gen_ai.conversation.id", "conversation.id"];
-const SPAN_ATTRIBUTES: u64 = 9;
 const DATA_POINTS: u64 = 1;
 
 /// For a field of `Metric` that holds data points, the tag of those points' attributes.
@@ -38,7 +37,7 @@ fn named_session(message: &[u8], attributes_tag: u64) -> Option<String> {
 /// The session that a span or a log record names, or that each data point of a metric does.
 fn named_sessions(signal: Signal, record: &[u8]) -> Vec<Option<String>> {
     match signal {
-        Signal::Traces => vec![named_session(record, SPAN_ATTRIBUTES)],
+        Signal::Traces => vec![named_session(record, span::ATTRIBUTES)],
         Signal::Logs => vec![named_session(record, LOG_ATTRIBUTES)],
         Signal::Metrics => {
             let mut sessions = Vec::new();

@@ -13,7 +13,7 @@ use crate::store::Store;
 use crate::store::deletion::Deletion;
 use crate::store::outbox::Head;
 use crate::support::fixtures::{START_MS, event, gemini_logs, turn};
-use crate::time::{self, DAY};
+use crate::time::{DAY, UnixTime};
 
 /// It repeats nothing, so LZ4 leaves it as it is.
 const MARKER: &str = "zq7xk2vj9wm4bh6y";
@@ -29,7 +29,7 @@ impl Rig {
         let home = TempDir::new().unwrap();
         let env = Env([("HOME".to_owned(), home.path().display().to_string())].into());
         let rules = Rules::new(Config::load(&Default::default(), None, env).unwrap()).unwrap();
-        let now = Now { instant: Instant::now(), wall: START_MS * 1_000_000 };
+        let now = Now { instant: Instant::now(), wall: UnixTime::from_nanos(START_MS * 1_000_000) };
         let store = Store::open(&home.path().join("data")).unwrap();
         Self { pipeline: Pipeline::new(Arc::new(rules), store, now).unwrap(), now, home }
     }
@@ -50,7 +50,7 @@ impl Rig {
 
     fn advance_to(&mut self, instant: Instant) {
         let step = instant.saturating_duration_since(self.now.instant);
-        self.now = Now { instant: self.now.instant + step, wall: self.now.wall + time::nanos(step) };
+        self.now = Now { instant: self.now.instant + step, wall: self.now.wall + step };
     }
 
     fn head(&mut self) -> Head {

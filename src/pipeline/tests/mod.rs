@@ -7,6 +7,7 @@ mod cost;
 mod privacy;
 mod properties;
 mod timers;
+mod toy;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -15,12 +16,13 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use super::{Feed, Now, Pipeline, Rules};
-use crate::agents::gemini::hook::Notice;
+use crate::agents;
 use crate::config::{Config, Env};
 use crate::otlp::{self, Request, Signal};
 use crate::store::Store;
 use crate::support::fixtures::{self, Recorded, START_MS, gemini_logs};
 use crate::support::received::{Received, Spans};
+use crate::time::UnixTime;
 
 const SECOND: Duration = Duration::from_secs(1);
 const HOUR: Duration = Duration::from_secs(3600);
@@ -42,8 +44,8 @@ fn decoded(request: &Recorded) -> Vec<Request> {
 
 impl Rig {
     fn new(settings: &[(&str, &str)]) -> Self {
-        let (folder, now) =
-            (TempDir::new().unwrap(), Now { instant: Instant::now(), wall: START_MS * 1_000_000 });
+        let folder = TempDir::new().unwrap();
+        let now = Now { instant: Instant::now(), wall: UnixTime::EPOCH + Duration::from_millis(START_MS) };
         let env = Env([("HOME".to_owned(), folder.path().display().to_string())].into());
         let config = Config::load(
             &settings.iter().map(|&(name, value)| (name, value.to_owned())).collect(),
@@ -80,12 +82,16 @@ impl Rig {
 
     /// A hook that ran at `ms` after the start.
     fn hook(&mut self, ms: u64, event: &str) -> &mut Self {
-        let at = crate::time::timestamp((START_MS + ms) * 1_000_000);
+        let at = (UnixTime::EPOCH + Duration::from_millis(START_MS + ms)).timestamp();
         self.notify(&json!({"hook_event_name": event, "session_id": "s", "timestamp": at}))
     }
 
     fn notify(&mut self, payload: &Value) -> &mut Self {
-        let notice = Notice::read(payload.to_string().as_bytes(), &self.pipeline.rules.policy, self.now.wall);
+        let notice = agents::DEFAULT.read_hook(
+            payload.to_string().as_bytes(),
+            &self.pipeline.rules.policy,
+            self.now.wall,
+        );
         self.pipeline.notify(&notice.unwrap().unwrap(), self.now).unwrap();
         self
     }
@@ -95,7 +101,7 @@ impl Rig {
         loop {
             let next = self.pipeline.next_deadline().filter(|next| *next <= end);
             let instant = next.unwrap_or(end).max(self.now.instant);
-            self.now = Now { instant, wall: self.now.wall + crate::time::nanos(instant - self.now.instant) };
+            self.now = Now { instant, wall: self.now.wall + (instant - self.now.instant) };
             match next {
                 Some(_) => self.pipeline.tick(self.now),
                 None => return self,

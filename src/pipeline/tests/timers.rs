@@ -143,7 +143,7 @@ fn stand_in(rig: &mut Rig, host: &str, records: &[Value]) -> Child {
 #[test]
 fn a_living_process_holds_pending_work_open_and_its_exit_ends_the_session() {
     let mut rig = Rig::new(&[]);
-    let mut cli = stand_in(&mut rig, &crate::agents::process::host_name(), &asked());
+    let mut cli = stand_in(&mut rig, &crate::agents::host_name(), &asked());
     assert_eq!(rig.wait(HOUR).ends("turn"), NONE);
     cli.wait().unwrap();
     assert_eq!(rig.wait(Duration::from_millis(2500)).ends("session"), ["process_exit"]);
@@ -160,7 +160,7 @@ fn a_pid_on_another_host_is_not_watched() {
 #[test]
 fn a_settled_session_whose_process_lives_outlasts_a_restart() {
     let mut rig = Rig::new(&[]);
-    let mut cli = stand_in(&mut rig, &crate::agents::process::host_name(), &turn(0, json!({})));
+    let mut cli = stand_in(&mut rig, &crate::agents::host_name(), &turn(0, json!({})));
     rig.pipeline.suspend(rig.now).unwrap();
     let mut rig = rig.restart();
     assert_eq!(rig.ends("session"), NONE);

@@ -19,7 +19,7 @@ use subtle::ConstantTimeEq;
 use super::body::discard;
 use super::listener::Connection;
 use super::refusal::{Encoding, Refusal};
-use crate::agents::process;
+use crate::agents;
 use crate::config::Settings;
 use crate::server::status::Refusals;
 use crate::server::viewer;
@@ -79,7 +79,7 @@ impl Access {
         let mut names: Vec<String> = LOCAL_NAMES.into_iter().filter_map(host_of).collect();
         names.extend(settings.allowed_hosts.iter().filter_map(|name| host_of(name)));
         if !is_local {
-            names.extend(host_of(&process::host_name()));
+            names.extend(host_of(&agents::host_name()));
         }
         let mut secret = [0; 32];
         getrandom::fill(&mut secret)

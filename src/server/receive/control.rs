@@ -9,14 +9,14 @@ use serde_json::{Value, json};
 
 use super::Port;
 use super::refusal::Refusal;
-use crate::agents::gemini::hook::Notice;
+use crate::agents;
 use crate::export::{self, Probe};
 use crate::otlp::{self, Signal};
 use crate::pipeline::Feed;
 use crate::server::status::Status;
 use crate::store;
 use crate::store::deletion::{Deleted, Deletion, Inventory};
-use crate::time;
+use crate::time::UnixTime;
 
 pub const PROBE_PATH: &str = "/internal/probe";
 pub const IMPORT_PATH: &str = "/internal/import";
@@ -31,6 +31,11 @@ pub struct Target {
     to: Option<String>,
 }
 
+#[derive(Deserialize)]
+pub struct Origin {
+    agent: Option<String>,
+}
+
 fn stored(result: store::Result<()>) -> Answer {
     Ok(result.map(|()| Json(json!({"status": "ok"})))?)
 }
@@ -43,14 +48,17 @@ pub(super) async fn probe(State(port): State<Port>) -> Json<Vec<Probe>> {
     Json(export::probe(&port.hub.rules.routes).await)
 }
 
-pub(super) async fn notify(State(Port { hub, budget }): State<Port>, body: Body) -> Answer {
-    let notice = Notice::read(&budget.read(body).await?, &hub.rules.policy, time::now());
-    let not_a_hook = |error| {
-        Refusal::new(StatusCode::BAD_REQUEST, format!("the body is not a hook's JSON input: {error}"))
-    };
-    match notice.map_err(not_a_hook)? {
-        Some(notice) => stored(hub.write(|pipeline, now| pipeline.notify(&notice, now))),
-        None => Ok(Json(json!({"status": "ignored"}))),
+pub(super) async fn notify(State(port): State<Port>, Query(origin): Query<Origin>, body: Body) -> Answer {
+    let input = port.budget.read(body).await?;
+    let agent = origin.agent.as_deref().map_or(Some(agents::DEFAULT), agents::named);
+    let agent = agent.ok_or_else(|| Refusal::new(StatusCode::BAD_REQUEST, "no agent has that name"))?;
+    match agent.read_hook(&input, &port.hub.rules.policy, UnixTime::now()) {
+        Ok(Some(notice)) => stored(port.hub.write(|pipeline, now| pipeline.notify(&notice, now))),
+        Ok(None) => Ok(Json(json!({"status": "ignored"}))),
+        Err(error) => Err(Refusal::new(
+            StatusCode::BAD_REQUEST,
+            format!("the body is not a hook's JSON input: {error}"),
+        )),
     }
 }
 

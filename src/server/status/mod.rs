@@ -114,7 +114,7 @@ impl Status {
             destinations,
             settings: settings.into_iter().map(|(name, value)| (name.to_owned(), value)).collect(),
             secret_checksums: differences::secret_checksums(&hub.rules.config),
-            agent_last_heard: pipeline.agent_last_heard.map(|nanos| UnixTime::from_nanos(nanos).timestamp()),
+            agent_last_heard: pipeline.agent_last_heard.map(UnixTime::timestamp),
             repeated_events: pipeline.repeated_events,
             access_refusals: Refusals::since_start(),
         }

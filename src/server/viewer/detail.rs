@@ -8,13 +8,7 @@ use super::{escaped, session_url};
 use crate::history::{Kind, Node, Tree, plain};
 use crate::text::format;
 use crate::time::UnixTime;
-
-const TOKEN_COUNTS: [(&str, &str, &str); 4] = [
-    ("Input", "gen_ai.usage.input_tokens", "gemini.usage.input_token_count"),
-    ("of it cached", "gen_ai.usage.cache_read.input_tokens", "gemini.usage.cached_content_token_count"),
-    ("Output", "gen_ai.usage.output_tokens", "gemini.usage.output_token_count"),
-    ("Thoughts", "gen_ai.usage.reasoning.output_tokens", "gemini.usage.thoughts_token_count"),
-];
+use crate::trace::names;
 
 #[derive(Template)]
 #[template(path = "detail.html")]
@@ -39,47 +33,29 @@ impl<'a> Detail<'a> {
 
     fn facts(&self) -> Vec<(&'static str, String)> {
         let node = self.node;
-        let mut facts = vec![
-            ("Started", UnixTime::from_nanos(node.start()).local().strftime("%T").to_string()),
-            ("Took", node.duration()),
-        ];
-        let thoughts = node.count("gen_ai.usage.reasoning.output_tokens").unwrap_or(0);
-        for (name, own, total) in TOKEN_COUNTS {
-            // A call's own output count includes its thoughts, and a total's does not.
-            let own = node
-                .count(own)
-                .map(|count| if name == "Output" { count.saturating_sub(thoughts) } else { count });
-            facts.extend(
-                own.or(node.count(total))
-                    .filter(|count| *count > 0)
-                    .map(|count| (name, format::grouped(count))),
-            );
+        let started = node.start().local().strftime("%T").to_string();
+        let mut facts = vec![("Started", started), ("Took", node.duration())];
+        for (name, count) in token_counts(node) {
+            facts.extend(count.filter(|count| *count > 0).map(|count| (name, format::grouped(count))));
         }
         facts.extend(node.cost().map(|cost| ("Est. at list price", cost)));
-        facts.extend(node.text("tool.decision").map(|decision| ("Decision", decision.replace('_', " "))));
-        let lines = node.count("tool.lines_added").zip(node.count("tool.lines_removed"));
+        facts
+            .extend(node.text(names::TOOL_DECISION).map(|decision| ("Decision", decision.replace('_', " "))));
+        let lines = node.count(names::TOOL_LINES_ADDED).zip(node.count(names::TOOL_LINES_REMOVED));
         facts.extend(lines.map(|(added, removed)| ("Lines", format!("+{added} −{removed}"))));
         facts
     }
 
     fn texts(&self) -> impl Iterator<Item = (&'static str, String)> {
-        let names = match self.node.kind {
+        let labels = match self.node.kind {
             Kind::Session => ["First prompt", "Last answer"],
             Kind::Turn => ["Prompt", "Answer"],
             Kind::Subagent => ["Task", "Last response"],
             Kind::Tool => ["Arguments", "Result"],
             _ => ["Last message in", "Response"],
         };
-        let readable = |text: &str| {
-            serde_json::from_str::<serde_json::Map<_, _>>(text)
-                .ok()
-                .and_then(|json| serde_json::to_string_pretty(&json).ok())
-        };
-        let texts = names
-            .into_iter()
-            .zip(["input.value", "output.value"])
-            .filter_map(|(name, key)| Some((name, self.node.text(key)?)));
-        texts.map(move |(name, text)| (name, readable(text).unwrap_or_else(|| text.to_owned())))
+        let texts = labels.into_iter().zip([self.node.text(names::INPUT), self.node.text(names::OUTPUT)]);
+        texts.filter_map(|(name, text)| Some((name, readable(text?))))
     }
 
     /// How the linked spans relate to this one.
@@ -97,11 +73,29 @@ impl<'a> Detail<'a> {
     }
 
     fn offset(&self, event: &Event) -> String {
-        format::duration(event.time_unix_nano.saturating_sub(self.node.start()))
+        format::duration(UnixTime::from_nanos(event.time_unix_nano).since(self.node.start()))
     }
 
     fn value(pair: &KeyValue) -> String {
         let value = plain(pair.value.as_ref());
         value.as_str().map_or_else(|| value.to_string(), str::to_owned)
     }
+}
+
+/// Those of a model call, or else the totals. The output is shown without the thoughts.
+fn token_counts(node: &Node) -> [(&'static str, Option<u64>); 4] {
+    let thoughts = node.count(names::REASONING_TOKENS);
+    let output = node.count(names::OUTPUT_TOKENS).map(|output| output.saturating_sub(thoughts.unwrap_or(0)));
+    [
+        ("Input", node.count(names::INPUT_TOKENS).or(node.count(names::TOTAL_INPUT_COUNT))),
+        ("of it cached", node.count(names::CACHE_READ_TOKENS).or(node.count(names::TOTAL_CACHED_COUNT))),
+        ("Output", output.or(node.count(names::TOTAL_OUTPUT_COUNT))),
+        ("Thoughts", thoughts.or(node.count(names::TOTAL_THOUGHTS_COUNT))),
+    ]
+}
+
+/// A JSON object is indented.
+fn readable(text: &str) -> String {
+    let object = serde_json::from_str::<serde_json::Map<_, _>>(text);
+    object.and_then(|object| serde_json::to_string_pretty(&object)).unwrap_or_else(|_| text.to_owned())
 }

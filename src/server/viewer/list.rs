@@ -39,8 +39,8 @@ impl Search {
             text: unless_blank(&self.q),
             errors_only: self.wants_errors(),
             model: unless_blank(&self.model),
-            since: first_day.and_then(start_of).map(UnixTime::nanos),
-            until: day_after_last.and_then(start_of).map(UnixTime::nanos),
+            since: first_day.and_then(start_of),
+            until: day_after_last.and_then(start_of),
         }
     }
 

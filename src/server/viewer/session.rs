@@ -10,13 +10,14 @@ use serde::Deserialize;
 
 use super::chart::{Bar, Chart};
 use super::detail::Detail;
-use super::timeline::{Axis, format_duration, time_spent};
+use super::timeline::{Axis, time_spent};
 use super::{Problem, read, render, session_url};
 use crate::history::{Kind, Node, Tree};
 use crate::pipeline::hub::Hub;
 use crate::store::queries::{Reader, Summary};
 use crate::text::format;
 use crate::time::{DAY, UnixTime};
+use crate::trace::names;
 
 const MAX_CHART_BARS: usize = 120;
 const MAX_INDENT: usize = 5;
@@ -106,10 +107,7 @@ pub(super) async fn page(
 fn run_until_now(tree: &mut Tree) {
     let now = UnixTime::now();
     let last_day = now - DAY..now;
-    let is_live = tree
-        .spans
-        .iter()
-        .any(|node| node.is_running() && last_day.contains(&UnixTime::from_nanos(node.end())));
+    let is_live = tree.spans.iter().any(|node| node.is_running() && last_day.contains(&node.end()));
     if !is_live {
         return;
     }
@@ -126,11 +124,11 @@ impl<'a> Row<'a> {
         if node.kind == Kind::Turn {
             for (name, time) in time_spent(tree, index) {
                 if !time.is_zero() {
-                    spent.push((name, format_duration(time)));
+                    spent.push((name, format::duration(time)));
                 }
             }
         }
-        let left = axis.position(UnixTime::from_nanos(node.start())).min(99.6);
+        let left = axis.position(node.start()).min(99.6);
         let under_turn = node
             .depth
             .saturating_sub(usize::from(tree.spans.first().is_some_and(|root| root.kind == Kind::Session)));
@@ -138,32 +136,40 @@ impl<'a> Row<'a> {
             node,
             indent: under_turn.min(MAX_INDENT),
             left,
-            width: (axis.position(UnixTime::from_nanos(node.end())) - left).max(0.4),
+            width: (axis.position(node.end()) - left).max(0.4),
             spent,
         }
     }
 }
 
+fn input(call: &Node) -> u64 {
+    call.count(names::INPUT_TOKENS).unwrap_or(0)
+}
+
+fn cached(call: &Node) -> u64 {
+    call.count(names::CACHE_READ_TOKENS).unwrap_or(0).min(input(call))
+}
+
+fn turn(call: &Node) -> String {
+    format!("turn {}", call.count(names::TURN_NUMBER).unwrap_or_default())
+}
+
+fn context_bar(call: &Node, session_url: &str) -> Bar {
+    let tokens = format::count(input(call));
+    Bar {
+        whole: input(call) as f64,
+        part: cached(call) as f64,
+        label: format!("{}: {tokens} tokens, {} cached", turn(call), format::count(cached(call))),
+        url: format!("{session_url}/spans/{}", call.id()),
+    }
+}
+
 fn context_chart(tree: &Tree, url: &str) -> Option<Chart> {
-    let input = |node: &Node| node.count("gen_ai.usage.input_tokens").unwrap_or(0);
-    let cached =
-        |node: &Node| node.count("gen_ai.usage.cache_read.input_tokens").unwrap_or(0).min(input(node));
     let calls: Vec<&Node> = tree.spans.iter().filter(|node| node.is_main_call() && input(node) > 0).collect();
     let first = *calls.first()?;
     let last = *calls.last()?;
-    let turn = |node: &Node| format!("turn {}", node.count("turn.number").unwrap_or_default());
-    let bar = |node: &&Node| Bar {
-        whole: input(node) as f64,
-        part: cached(node) as f64,
-        label: format!(
-            "{}: {} tokens, {} cached",
-            turn(node),
-            format::count(input(node)),
-            format::count(cached(node))
-        ),
-        url: format!("{url}/spans/{}", node.id()),
-    };
-    let sum = |count: &dyn Fn(&Node) -> u64| calls.iter().map(|node| count(node) as f64).sum::<f64>();
+    let all_input: f64 = calls.iter().map(|call| input(call) as f64).sum();
+    let all_cached: f64 = calls.iter().map(|call| cached(call) as f64).sum();
     let largest_of_each = calls
         .chunks(calls.len().div_ceil(MAX_CHART_BARS))
         .filter_map(|calls| calls.iter().max_by_key(|node| input(node)));
@@ -173,10 +179,10 @@ fn context_chart(tree: &Tree, url: &str) -> Option<Chart> {
             "{} to {} tokens, {:.0}% cached",
             format::count(input(first)),
             format::count(input(last)),
-            100.0 * sum(&cached) / sum(&input)
+            100.0 * all_cached / all_input
         ),
         part_name: Some("cached"),
-        bars: largest_of_each.map(bar).collect(),
+        bars: largest_of_each.map(|call| context_bar(call, url)).collect(),
         ends: if turn(first) == turn(last) {
             ["first call", "last call"].map(str::to_owned)
         } else {

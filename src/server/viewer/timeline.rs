@@ -22,7 +22,7 @@ struct Interval {
 
 impl Interval {
     fn of(node: &Node) -> Self {
-        Self { start: UnixTime::from_nanos(node.start()), end: UnixTime::from_nanos(node.end()) }
+        Self { start: node.start(), end: node.end() }
     }
 
     fn length(&self) -> Duration {
@@ -38,7 +38,7 @@ pub struct Fold {
 
 impl Fold {
     pub fn duration(&self) -> String {
-        format_duration(self.length)
+        format::duration(self.length)
     }
 }
 
@@ -93,11 +93,11 @@ impl Axis {
     }
 
     pub fn folded_duration(&self) -> String {
-        format_duration(self.folds.iter().map(|fold| fold.length).sum())
+        format::duration(self.folds.iter().map(|fold| fold.length).sum())
     }
 
     pub fn ticks(&self) -> [String; 5] {
-        [0.0, 25.0, 50.0, 75.0, 100.0].map(|percent| format_duration(self.elapsed(percent)))
+        [0.0, 25.0, 50.0, 75.0, 100.0].map(|percent| format::duration(self.elapsed(percent)))
     }
 
     /// The time from the start to this position.
@@ -179,8 +179,4 @@ fn covers(merged: &[Interval], time: UnixTime) -> bool {
 
 fn nanos(duration: Duration) -> f64 {
     duration.as_nanos() as f64
-}
-
-pub fn format_duration(duration: Duration) -> String {
-    format::duration(duration.as_nanos() as u64)
 }

@@ -1,0 +1,121 @@
+//! `request_text` repeats the whole conversation, so it is read from its end and no further than needed.
+
+use memchr::memmem;
+use serde::de::IgnoredAny;
+
+use super::log::Log;
+use super::messages::{Message, Part, parse};
+use crate::otlp::attributes::Any;
+use crate::privacy::{Content, FULL_CHARS, TextPolicy, label};
+
+const DIRECTORY_MARKS: [&str; 2] =
+    [r"Workspace Directories:**\n  - ", "currently working in the directory: "];
+const PREAMBLE_BYTES: usize = 4096;
+/// Places that are tried as the start of the last message, before the list is parsed from its front.
+const MAX_GUESSES: usize = 8;
+
+#[derive(Default)]
+pub struct RequestText {
+    pub last_message: Option<String>,
+    /// The latest messages, with `content = "full"`.
+    pub messages: Option<String>,
+    /// If the last message is one.
+    pub prompt: Option<Prompt>,
+    pub tool_results: Vec<ToolResult>,
+    pub directory: Option<String>,
+}
+
+pub struct Prompt {
+    pub text: Option<String>,
+    pub length: u64,
+}
+
+pub struct ToolResult {
+    pub tool: String,
+    pub text: Option<String>,
+}
+
+impl RequestText {
+    pub fn of(log: &Log<'_>) -> Self {
+        match log.attributes.get("request_text") {
+            Some(Any::Text(text)) => Self::read(text, log.policy),
+            _ => Self::default(),
+        }
+    }
+
+    fn read(text: &[u8], policy: &TextPolicy) -> Self {
+        let mut request = Self::default();
+        let list = text.trim_ascii().strip_prefix(b"[").and_then(|rest| rest.strip_suffix(b"]"));
+        let Some(mut earlier) = list else {
+            if !matches!(text.first(), Some(b'[' | b'{')) {
+                request.last_message = str::from_utf8(text).ok().and_then(|text| policy.body(text));
+            }
+            return request;
+        };
+        let Some(last) = pop_message(&mut earlier) else { return request };
+        request.last_message = policy.body(&last.readable());
+        request.directory = directory(text).and_then(|directory| policy.preview(&directory));
+        if !last.has_results() {
+            let prompt = last.parts.0.iter().find_map(Part::spoken);
+            request.prompt =
+                prompt.map(|text| Prompt { text: policy.body(text), length: text.chars().count() as u64 });
+        }
+        if policy.content == Content::Full {
+            for result in last.results() {
+                let text = policy.body(&result.result());
+                request.tool_results.push(ToolResult { tool: label(&result.name), text });
+            }
+            let mut messages = vec![last.conventional()];
+            while let Some(message) = pop_message(&mut earlier)
+                && text.len() - earlier.len() < FULL_CHARS * 3 / 4
+            {
+                messages.push(message.conventional());
+            }
+            request.messages = policy.json(&messages.into_iter().rev().flatten().collect());
+        }
+        request
+    }
+}
+
+/// Takes the last message off the elements of a JSON list.
+///
+/// Inside a string every quote is escaped, so `,{"` begins an object. Only the one that begins the
+/// last element parses right up to the end.
+fn pop_message(elements: &mut &[u8]) -> Option<Message> {
+    let all = *elements;
+    let objects = memmem::rfind_iter(all, br#",{""#).map(|comma| comma + 1);
+    let guesses = objects.filter(|&start| looks_like_message(&all[start..])).take(MAX_GUESSES);
+    let mut starts = guesses.chain(std::iter::once_with(|| start_of_last_element(all)));
+    let (start, message) = starts.find_map(|start| Some((start, parse(&all[start..])?)))?;
+    *elements = &all[..start.saturating_sub(1)];
+    Some(message)
+}
+
+fn looks_like_message(json: &[u8]) -> bool {
+    json.starts_with(br#"{"role""#) || json.starts_with(br#"{"parts""#)
+}
+
+fn start_of_last_element(elements: &[u8]) -> usize {
+    let mut rest = elements;
+    while let Some(next) = after_first_element(rest) {
+        rest = next;
+    }
+    elements.len() - rest.len()
+}
+
+fn after_first_element(elements: &[u8]) -> Option<&[u8]> {
+    let mut stream = serde_json::Deserializer::from_slice(elements).into_iter::<IgnoredAny>();
+    stream.next()?.ok()?;
+    elements.get(stream.byte_offset()..)?.trim_ascii_start().strip_prefix(b",")
+}
+
+fn directory(request: &[u8]) -> Option<String> {
+    let preamble = request.get(..PREAMBLE_BYTES).unwrap_or(request);
+    let start = DIRECTORY_MARKS
+        .iter()
+        .find_map(|mark| Some(memmem::find(preamble, mark.as_bytes())? + mark.len()))?;
+    // A Windows path can hold `\\n`, which is no line break.
+    let rest = String::from_utf8_lossy(&preamble[start..]).replace(r"\\", r"\u005c");
+    let (line, _) = rest.split_once(r"\n")?;
+    parse(format!("\"{line}\""))
+}

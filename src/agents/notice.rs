@@ -1,0 +1,16 @@
+//! What one of an agent's hooks reports, ahead of its logs.
+
+use super::Agent;
+use crate::time::UnixTime;
+use crate::trace::Ending;
+
+pub struct Notice {
+    pub agent: &'static dyn Agent,
+    pub session: String,
+    pub ending: Ending,
+    pub at: UnixTime,
+    pub directory: Option<String>,
+    pub answer: Option<String>,
+    /// The sender chose to pass the answer on. A hook gets it even where prompts are not to be logged.
+    pub is_answer_offered: bool,
+}

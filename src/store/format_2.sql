@@ -1,0 +1,32 @@
+-- From format 1 to format 2. The state of a session is converted when it is next saved: see state/mod.rs.
+
+-- A row with an alias has no state: the records under its key belong to that other session.
+ALTER TABLE sessions ADD COLUMN alias_of TEXT;
+
+-- Format 1 knew one agent.
+ALTER TABLE summaries ADD COLUMN agent TEXT NOT NULL DEFAULT 'gemini-cli';
+ALTER TABLE summaries ADD COLUMN branch TEXT;
+ALTER TABLE summaries ADD COLUMN origin TEXT NOT NULL DEFAULT 'telemetry';
+
+ALTER TABLE usage RENAME TO usage_1;
+CREATE TABLE usage (
+    session INTEGER NOT NULL,
+    day TEXT NOT NULL, -- local
+    is_tool INTEGER NOT NULL,
+    name TEXT NOT NULL,
+    calls INTEGER NOT NULL,
+    errors INTEGER NOT NULL,
+    seconds REAL NOT NULL,
+    input REAL NOT NULL,
+    cached REAL NOT NULL,
+    output REAL NOT NULL,
+    cost REAL NOT NULL,
+    priced INTEGER NOT NULL,
+    unpriced INTEGER NOT NULL,
+    hour INTEGER NOT NULL, -- local, or -1 where format 1 did not keep it
+    auth TEXT NOT NULL, -- the kind of sign-in, or ''
+    cache_written REAL NOT NULL,
+    PRIMARY KEY (session, is_tool, name, day, hour, auth)
+) WITHOUT ROWID;
+INSERT INTO usage SELECT *, -1, '', 0 FROM usage_1;
+DROP TABLE usage_1;
