@@ -7,6 +7,7 @@ mod doctor;
 mod durability;
 mod history;
 mod import;
+mod imports;
 mod real_cli;
 mod receiving;
 mod restarts;
