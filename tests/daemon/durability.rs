@@ -1,4 +1,5 @@
 mod data_folder;
+mod formats;
 
 use std::collections::HashSet;
 use std::os::unix::fs::PermissionsExt;
@@ -9,9 +10,8 @@ use rustix::process::{Signal, kill_process};
 
 use crate::rig::collector::Collector;
 use crate::rig::{Home, PROGRAM, code, until};
-use crate::support::fixtures::{self, capture, other_logs, truth};
+use crate::support::fixtures::{capture, other_logs};
 use crate::support::received::{Received, Spans};
-use crate::support::truth::{RECORDED_SLACK_MS, assert_true};
 
 /// Timers decide why a span ends, so they are set not to fire.
 fn patient(collector: &Collector) -> Home {
@@ -132,28 +132,4 @@ fn the_store_is_private_and_refuses_a_second_daemon_and_a_newer_format() {
         .pragma_update(None, "user_version", 999)
         .unwrap();
     home.fails(&[], "from a newer release");
-}
-
-/// Each was left by a daemon that had all of `chat` and the first logs of `subagents`, no collector, and `kill -9`.
-#[test]
-fn a_store_of_every_released_format_opens_whole() {
-    for format in fixtures::names(".db.gz") {
-        let collector = Collector::start();
-        let home = patient(&collector).set("BACKLOG_MAX_DAYS", 36_500).set("HISTORY_DAYS", 36_500);
-        home.write(
-            "data/store.db",
-            fixtures::gunzip(&std::fs::read(fixtures::path(&format!("{format}.db.gz"))).unwrap()),
-        );
-        let daemon = home.start();
-        assert_eq!(daemon.json("/api/sessions")["sessions"].as_array().unwrap().len(), 3);
-        let rest =
-            capture("subagents-0.72.0").into_iter().filter(|request| request.path == "/v1/logs").skip(2);
-        rest.for_each(|request| assert_eq!(code(daemon.request(&request)), 200));
-        daemon.stop();
-        let id = home.json(&["sessions", "--search", "review notes"])[0]["id"].take();
-        let (subagents, chat) =
-            collector.received().spans().0.into_iter().partition(|span| span["session.id"] == id);
-        assert_true(&Spans(subagents), &truth("subagents-0.72.0"), RECORDED_SLACK_MS);
-        assert_true(&Spans(chat), &truth("chat-0.72.0"), RECORDED_SLACK_MS);
-    }
 }

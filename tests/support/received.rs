@@ -128,7 +128,7 @@ impl Span {
             "invoke_workflow" => "session",
             "invoke_agent" if self["gen_ai.agent.id"].is_null() => "turn",
             "invoke_agent" => "subagent",
-            "generate_content" => "llm",
+            "generate_content" | "chat" => "llm",
             "execute_tool" => "tool",
             other => other,
         }
