@@ -38,11 +38,11 @@ export class Ledger {
   #steps = [];
   #agents = {};
 
-  /** Notes a turn, and gives its position. A slash command is no turn. */
-  openTurn({ session = 0, prompt, command }) {
+  /** Notes a turn, and gives its position. A slash command is no turn. `outcome` is how the scenario makes it end. */
+  openTurn({ session = 0, prompt, command, outcome }) {
     if (command || prompt === undefined) return { session, turn: null };
     const turn = this.turns.filter((earlier) => earlier.session === session).length + 1;
-    this.turns.push({ session, turn, prompt, start_ms: Date.now() });
+    this.turns.push({ session, turn, prompt, start_ms: Date.now(), outcome });
     return { session, turn };
   }
 
@@ -79,8 +79,8 @@ export class Ledger {
   }
 
   /** Notes a tool that a call asked for. */
-  asked({ session, turn, agent }, tokens, { name, ok = true, min_ms = 0 }, more) {
-    this.tools.push({ session, turn, agent, name, ok, min_ms, requested_by: tokens.input, ...more });
+  asked({ session, turn, agent }, tokens, { name, ok = true, min_ms = 0, cancelled, approval_ms }, more) {
+    this.tools.push({ session, turn, agent, name, ok, min_ms, requested_by: tokens.input, cancelled, approval_ms, ...more });
   }
 }
 

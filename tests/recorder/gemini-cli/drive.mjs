@@ -95,12 +95,14 @@ async function editor({ turns }, model, { command, env }) {
   await Promise.race([once(cli, 'exit'), sleep(8000)]);
 }
 
-/** A tool with a `stamp` wrote the times of its real start and end to that file. */
+/** A tool with a `stamp` wrote the time to that file, first when it started and last when it ended. */
 function readStamps(tools) {
   for (const tool of tools) {
     const file = `${ROOT}/${tool.stamp}.stamp`;
     if (!tool.stamp || !fs.existsSync(file)) continue;
-    [tool.start_ms, tool.end_ms] = fs.readFileSync(file, 'utf8').trim().split('\n').map(Number);
+    const times = fs.readFileSync(file, 'utf8').trim().split('\n').map(Number);
+    tool.start_ms = times[0];
+    tool.end_ms = times.at(-1);
   }
 }
 
