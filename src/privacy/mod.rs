@@ -1,6 +1,7 @@
 //! What text may leave the daemon or reach its disk.
 
 mod allowlist;
+mod excerpt;
 mod secrets;
 
 use std::borrow::Cow;
@@ -9,7 +10,7 @@ use std::sync::LazyLock;
 use serde_json::{Map, Value};
 
 use crate::otlp::rewrite::Filter;
-use crate::text::{cut, prefix};
+use crate::text::cut;
 pub use allowlist::Allowlist;
 use secrets::MASK;
 pub use secrets::Secrets;
@@ -24,8 +25,6 @@ const SHORT_STRING_CHARS: usize = 32;
 const ALWAYS_KEPT_MEMBERS: usize = 4;
 /// What each element or member of JSON costs beside its text.
 const PUNCTUATION_CHARS: usize = 4;
-/// Masking looks this far past the cut, so that a secret which straddles it is still recognised.
-const LOOKAHEAD_BYTES: usize = 4096;
 
 /// How much text goes on spans and into the store.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
@@ -54,14 +53,14 @@ pub static NO_TEXT: LazyLock<TextPolicy> =
     LazyLock::new(|| TextPolicy { content: Content::None, secrets: Secrets::new(false, Vec::new()) });
 
 impl TextPolicy {
-    /// A prompt, an answer or arguments: as much as the setting allows.
+    /// A prompt, an answer or arguments: as much of its beginning and its end as the setting allows.
     pub fn body(&self, text: &str) -> Option<String> {
-        self.mask_and_cut(text, if self.content == Content::Full { FULL_CHARS } else { PREVIEW_CHARS })
+        self.mask_and_abridge(text, if self.content == Content::Full { FULL_CHARS } else { PREVIEW_CHARS })
     }
 
     /// Any other free text: never more than a preview.
     pub fn preview(&self, text: &str) -> Option<String> {
-        self.mask_and_cut(text, PREVIEW_CHARS)
+        self.mask_and_abridge(text, PREVIEW_CHARS)
     }
 
     /// Like [`Self::body`], but each string is masked and cut by itself, so that it stays JSON.
@@ -131,17 +130,14 @@ impl TextPolicy {
         if self.content == Content::None || text.is_empty() {
             return None;
         }
-        // A mask is shorter than its secret, so it can pull text from beyond the cut into view.
-        let mut reach = prefix(text, chars).len();
-        loop {
-            let window = &text[..text.floor_char_boundary(reach + LOOKAHEAD_BYTES)];
-            let masked = self.secrets.mask(window);
-            let margin = masked.len() - prefix(&masked, chars).len();
-            if window.len() == text.len() || margin >= LOOKAHEAD_BYTES / 2 {
-                return Some(cut(&masked, chars));
-            }
-            reach = window.len() * 2;
+        Some(excerpt::beginning(&self.secrets, text, chars))
+    }
+
+    fn mask_and_abridge(&self, text: &str, chars: usize) -> Option<String> {
+        if self.content == Content::None || text.is_empty() {
+            return None;
         }
+        Some(excerpt::both_ends(&self.secrets, text, chars))
     }
 }
 

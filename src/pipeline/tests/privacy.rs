@@ -169,3 +169,38 @@ fn with_log_prompts_off_no_text_reaches_a_span_or_the_history_whichever_records_
         }
     }
 }
+
+#[test]
+fn a_preview_keeps_the_question_after_piped_input() {
+    for lines in [50, 50_000] {
+        let prompt = format!("Log:\n{}Why did it fail?", "déjà vu again\n".repeat(lines));
+        let preview = prompt_on_span(&[], &prompt);
+        let (head, tail) = preview.split_once('…').unwrap();
+        assert!(prompt.starts_with(head) && prompt.ends_with(tail), "{preview}");
+        assert_eq!([head, tail].map(|part| part.chars().count()), [240, 159]);
+    }
+    assert_eq!(prompt_on_span(&[], &"é".repeat(400)), "é".repeat(400));
+}
+
+#[test]
+fn secrets_are_masked_across_both_cuts_of_a_preview() {
+    use crate::privacy::{Content, Secrets, TextPolicy};
+    let policy = TextPolicy { content: Content::Preview, secrets: Secrets::new(true, Vec::new()) };
+    let token = |size| format!("ghp_{}", "Zq7".repeat(size));
+    let key = |lines| {
+        let body = format!("{}\n", "Zq7".repeat(21)).repeat(lines);
+        format!("-----BEGIN RSA PRIVATE KEY-----\n{body}-----END RSA PRIVATE KEY-----")
+    };
+    // The mask of the second secret pulls the rest of the first towards the end.
+    let pair = format!("password: \"{}\" {}", "Zq7 ".repeat(1000), token(5400));
+    for secret in [token(12), token(30_000), key(100), key(1000), pair] {
+        for (before, after) in
+            [0, 225, 1000, 30_000].into_iter().flat_map(|n| [0, 140, 30_000].map(|m| (n, m)))
+        {
+            let text = format!("{} {secret} {}?", "é".repeat(before), "é".repeat(after));
+            let preview = policy.preview(&text).unwrap();
+            assert!(!preview.contains("q7") && preview.chars().count() <= 400, "{preview}");
+            assert!(preview.ends_with('?') || secret.starts_with("password"), "{preview}");
+        }
+    }
+}
