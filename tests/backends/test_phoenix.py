@@ -49,7 +49,9 @@ def sessions_in(phoenix: str, spans: int) -> dict[str, dict]:
 )
 def test_it_reads_kinds_sessions_text_tokens_and_cost(lab: Lab, flags: list[str]) -> None:
     phoenix = start_phoenix(lab)
-    daemon = lab.daemon(*flags, f"--forward-base={phoenix}", "--destinations=")
+    # Phoenix has its own price table, in which this model's price has no end.
+    prices = "--prices=[{model='gemini-2.5-pro', input=1.25, cached_input=0.125, output=10}]"
+    daemon = lab.daemon(*flags, prices, f"--forward-base={phoenix}", "--destinations=")
     for name in ["subagents", "mention"]:
         play(name, daemon.url)
     lanes = daemon.settle()

@@ -1,11 +1,9 @@
-//! What a model call costs at list price. The prices are data: `config/prices.toml`.
+//! A `[[prices]]` entry.
 
 use jiff::civil::Date;
-use jiff::tz::TimeZone;
 use serde::{Deserialize, Deserializer, Serialize};
 
-use super::Usage;
-use crate::time::UnixTime;
+use super::Rates;
 
 /// USD per million tokens.
 #[derive(Clone, Debug, Deserialize, Serialize)]
@@ -24,6 +22,8 @@ pub struct Price {
     input: f64,
     #[serde(default, deserialize_with = "some_rate", skip_serializing_if = "Option::is_none")]
     cached_input: Option<f64>,
+    #[serde(default, deserialize_with = "some_rate", skip_serializing_if = "Option::is_none")]
+    cache_write: Option<f64>,
     #[serde(deserialize_with = "rate")]
     output: f64,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -39,8 +39,36 @@ struct LongContext {
     input: f64,
     #[serde(default, deserialize_with = "some_rate", skip_serializing_if = "Option::is_none")]
     cached_input: Option<f64>,
+    #[serde(default, deserialize_with = "some_rate", skip_serializing_if = "Option::is_none")]
+    cache_write: Option<f64>,
     #[serde(deserialize_with = "rate")]
     output: f64,
+}
+
+/// The model's newest entry that holds on that day.
+pub(super) fn find<'p>(prices: &'p [Price], model: &str, day: Date) -> Option<&'p Price> {
+    let holding =
+        prices.iter().filter(|price| price.model == model && price.from.is_none_or(|from| from <= day));
+    holding.max_by_key(|price| price.from)
+}
+
+impl Price {
+    pub(super) fn rates(&self, input_tokens: u64) -> Rates {
+        match &self.long_context {
+            Some(long) if input_tokens > long.above => Rates {
+                input: long.input,
+                cache_read: long.cached_input,
+                cache_write: long.cache_write,
+                output: long.output,
+            },
+            _ => Rates {
+                input: self.input,
+                cache_read: self.cached_input,
+                cache_write: self.cache_write,
+                output: self.output,
+            },
+        }
+    }
 }
 
 fn rate<'de, D: Deserializer<'de>>(parser: D) -> Result<f64, D::Error> {
@@ -69,40 +97,4 @@ fn day<'de, D: Deserializer<'de>>(parser: D) -> Result<Option<Date>, D::Error> {
 
 fn day_as_text<S: serde::Serializer>(day: &Option<Date>, out: S) -> Result<S::Ok, S::Error> {
     day.map(|day| day.to_string()).serialize(out)
-}
-
-#[derive(Deserialize)]
-struct Table {
-    prices: Vec<Price>,
-}
-
-pub struct Prices {
-    users: Vec<Price>,
-    built_in: Vec<Price>,
-}
-
-impl Prices {
-    pub fn new(users: Vec<Price>) -> Result<Self, toml::de::Error> {
-        let Table { prices } = toml::from_str(include_str!("../../config/prices.toml"))?;
-        Ok(Self { users, built_in: prices })
-    }
-
-    /// `None` for a model that has no price at that time.
-    pub fn cost(&self, model: &str, at: UnixTime, usage: &Usage) -> Option<f64> {
-        let day = TimeZone::UTC.to_datetime(at.timestamp()).date();
-        let model = model.rsplit('/').next().unwrap_or(model);
-        let holds = |price: &&Price| price.model == model && price.from.is_none_or(|from| from <= day);
-        let tables = [&self.users, &self.built_in];
-        let price =
-            tables.iter().find_map(|table| table.iter().filter(holds).max_by_key(|price| price.from))?;
-        let (input, cached, output) = match &price.long_context {
-            Some(long) if usage.input > long.above => (long.input, long.cached_input, long.output),
-            _ => (price.input, price.cached_input, price.output),
-        };
-        let cached_tokens = usage.cache_read.min(usage.input_without_tool_prompt());
-        let micro_dollars = (usage.input - cached_tokens) as f64 * input
-            + cached_tokens as f64 * cached.unwrap_or(input)
-            + usage.output as f64 * output;
-        Some(micro_dollars / 1e6)
-    }
 }
