@@ -165,3 +165,22 @@ fn conversations_are_said_to_pile_up_until_the_default_destination_has_answered(
     assert!(!reports().concat().contains("whole conversations"));
     assert!(!home.run(&["setup", "--no-service"]).err.contains("whole conversations"));
 }
+
+#[test]
+fn it_names_the_price_tables_date_and_the_models_with_no_price() {
+    let home = Home::new();
+    let healthy = checks(&home, "prices").concat();
+    assert!(healthy.starts_with("ok the price table is from genai-prices "), "{healthy}");
+    assert!(healthy.rsplit(' ').next().unwrap().parse::<jiff::civil::Date>().is_ok(), "{healthy}");
+
+    let daemon = home.start();
+    let telemetry = crate::support::fixtures::case("unpriced-models.jsonl").replace("gemini-3-flash", "mine");
+    home.ok(&["import", &home.write("telemetry.jsonl", telemetry)]);
+    until("the warning", || {
+        checks(&home, "prices")[0].starts_with("warn no price is known for mine; the price")
+    });
+    daemon.stop();
+
+    let home = home.set("PRICES", "[{model = 'mine', input = 1, output = 2}]");
+    assert_eq!(checks(&home, "prices"), [healthy]);
+}

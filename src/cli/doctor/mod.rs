@@ -2,6 +2,7 @@
 
 mod daemon;
 mod delivery;
+mod prices;
 
 use std::process::ExitCode;
 
@@ -103,6 +104,7 @@ async fn check_everything(config: &Config) -> Result<Vec<Finding>> {
         findings.extend(delivery::backlog(status, &probes.unwrap_or_default()));
     }
     findings.extend(daemon::piling_up(config, status));
+    findings.push(prices::check(config).await);
     Ok(findings)
 }
 
