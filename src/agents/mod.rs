@@ -151,6 +151,7 @@ pub struct Context<'a> {
     pub policy: &'a TextPolicy,
     pub prices: &'a Prices,
     pub trace_per_turn: bool,
+    pub joins_traceparent: bool,
 }
 
 pub enum SavedRecord {

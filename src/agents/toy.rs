@@ -21,6 +21,7 @@ impl Agent for Toy {
             call_operation: "chat",
             provider: "toy",
             llm_provider: "toy",
+            llm_system: "toy",
             next_batch: BATCH,
             slowest_batch: BATCH,
         }

@@ -23,6 +23,8 @@ pub struct Sender {
     pub resource: Bytes,
     /// Its process, if that was found on this machine.
     pub process: Option<Process>,
+    /// The span that its resource names as its parent.
+    pub traceparent: Option<SpanContext>,
 }
 
 impl Tracker {
@@ -37,7 +39,13 @@ impl Tracker {
         let logged_at = entry.record.at;
         let timing = self.reader.timing(&entry, session);
         entry.record.at = session.clock.correct(logged_at, timing);
-        session.expect_record(entry.fingerprint, entry.record.at, context.trace_per_turn);
+        let at = entry.record.at;
+        if !session.tree.is_open() {
+            let parent = context.joins_traceparent.then_some(self.sender.traceparent).flatten();
+            session.open(entry.fingerprint, at, context.trace_per_turn, parent);
+        }
+        session.tree.forget_old_scopes();
+        session.tree.extend(session.tree.root(), at, at);
 
         let id = self.reader.read(&entry, session, context);
         let span = session.tree.context_of(id);

@@ -123,6 +123,8 @@ settings! {
     forward_headers: Headers = "", else "OTEL_EXPORTER_OTLP_HEADERS";
     /// Forward Gemini's own spans too.
     forward_native_traces: bool = "false";
+    /// Make a session a child of the span that its resource's traceparent attribute names.
+    join_traceparent: bool = "false";
     /// More collectors, each with a backlog of its own. In the file these are [[destinations]].
     destinations: Vec<Destination> = "";
     /// The largest backlog on disk, in MiB. Past it the oldest logs and metrics go first.

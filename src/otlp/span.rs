@@ -30,6 +30,8 @@ pub const STATUS_OK: u64 = 1;
 pub const STATUS_ERROR: u64 = 2;
 /// Sampled, and known not to be remote.
 pub const SAMPLED_LOCAL: u32 = 0x101;
+/// Sampled, with a parent in another process.
+pub const SAMPLED_REMOTE: u32 = 0x301;
 
 const PAIR_KEY: u64 = 1;
 const PAIR_VALUE: u64 = 2;

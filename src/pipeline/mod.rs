@@ -15,6 +15,7 @@ pub mod health;
 mod housekeeping;
 pub mod hub;
 mod reading;
+mod repository;
 mod rules;
 mod runs;
 mod saving;

@@ -31,6 +31,11 @@ impl Rules {
 
     pub(super) fn for_readers(&self) -> Context<'_> {
         let trace_per_turn = self.config.settings.trace_per == TracePer::Turn;
-        Context { policy: &self.policy, prices: &self.prices, trace_per_turn }
+        Context {
+            policy: &self.policy,
+            prices: &self.prices,
+            trace_per_turn,
+            joins_traceparent: self.config.settings.join_traceparent,
+        }
     }
 }

@@ -3,9 +3,9 @@
 use std::mem;
 use std::time::Duration;
 
-use super::Feed;
 use super::deadlines::Watch;
 use super::step::{Loaded, Step, liveness};
+use super::{Feed, repository};
 use crate::agents::Tracker;
 use crate::otlp::attributes::resource_with;
 use crate::otlp::{Signal, batch};
@@ -23,8 +23,12 @@ impl Step<'_, '_> {
     pub(super) fn save_loaded(&mut self) -> Result<()> {
         for (key, mut loaded) in mem::take(&mut self.loaded) {
             let finished = mem::take(&mut loaded.tracker.session.tree.finished);
-            let tracker = &loaded.tracker;
             let is_imported = !Feed::Live.owns(&key);
+            // The branch that is checked out now says nothing about a recording.
+            if !is_imported && finished.iter().any(Span::is_scope) {
+                loaded.tracker.session.repository = repository::of(&loaded.tracker, &self.rules.policy);
+            }
+            let tracker = &loaded.tracker;
             let request = self.encode(tracker, &finished);
             let request = Body::new(&request);
             self.record(tracker, &finished, &request, is_imported)?;

@@ -3,6 +3,7 @@
 use super::Feed;
 use super::step::Step;
 use crate::agents::{Agent, Effect, Entry, Process, RunId, Sender};
+use crate::otlp::attributes::{Attributes, RESOURCE_ATTRIBUTES};
 use crate::store::Result;
 use crate::time::UnixTime;
 use crate::trace::{EndReason, Ending, Liveness, SpanContext};
@@ -86,7 +87,9 @@ impl Step<'_, '_> {
         if process.is_none() && source.feed == Feed::Live {
             process = Process::find(&source.resource, source.agent.program());
         }
-        tracker.sender = Sender { run: source.run, resource, process };
+        let attributes = Attributes::of(&source.resource, RESOURCE_ATTRIBUTES);
+        let traceparent = attributes.text("traceparent").and_then(SpanContext::from_traceparent);
+        tracker.sender = Sender { run: source.run, resource, process, traceparent };
         Ok(())
     }
 

@@ -20,6 +20,18 @@ impl Attributes<'_> {
         self.put(&[self.encoder.profile.namespace, ".", name.0].concat(), value);
     }
 
+    /// Under `agent.`, and under the agent's own namespace if it has one.
+    fn put_shared(&mut self, name: Own, value: impl PutAttribute) {
+        self.put(&[names::SHARED_NAMESPACE, ".", name.0].concat(), &value);
+        if self.has_own_namespace() {
+            self.put_own(name, &value);
+        }
+    }
+
+    fn has_own_namespace(&self) -> bool {
+        self.encoder.profile.namespace != names::SHARED_NAMESPACE
+    }
+
     pub fn put_all(&mut self, span: &Span) {
         let Encoder { session, profile, .. } = self.encoder;
         self.put(names::SPAN_KIND, openinference_kind(&span.kind));
@@ -28,6 +40,9 @@ impl Attributes<'_> {
         for name in names::JOIN_KEYS {
             self.put(name, &session.id);
         }
+        self.put(names::AGENT_NAME, profile.name);
+        let own_auth_type = span.as_call().and_then(|call| call.auth_type.as_ref());
+        self.put(names::AUTH_TYPE, own_auth_type.or(session.auth_type.as_ref()));
         self.put(names::TURN_NUMBER, span.turn_number.map(u64::from));
         self.put_outcome(span);
         match &span.kind {
@@ -37,7 +52,7 @@ impl Attributes<'_> {
             Kind::Call(call) => self.put_call(span, call),
             Kind::Tool(tool) => self.put_tool(span, tool),
             Kind::Hook(hook) => self.put_hook(hook),
-            Kind::Overflow => {}
+            Kind::Approval | Kind::Overflow => {}
         }
     }
 
@@ -49,7 +64,7 @@ impl Attributes<'_> {
             (Outcome::Unfinished, Kind::Call(_) | Kind::Turn(_)) => Some("unanswered"),
             (Outcome::Unfinished, _) => Some("unfinished"),
         };
-        self.put_own(names::OUTCOME, outcome);
+        self.put_shared(names::OUTCOME, outcome);
         match &span.outcome {
             Outcome::Failed(failure) => self.put(names::ERROR_TYPE, &failure.kind),
             _ if span.is_error() => self.put(names::ERROR_TYPE, outcome),
@@ -69,7 +84,7 @@ impl Attributes<'_> {
     fn put_session(&mut self, span: &Span, reason: EndReason) {
         self.put_texts(span);
         self.put(names::WORKFLOW_NAME, self.encoder.profile.name);
-        self.put_own(names::SESSION_END_REASON, reason.name());
+        self.put_shared(names::SESSION_END_REASON, reason.name());
         self.put(names::SESSION_TURNS, span.totals.turns);
         self.put(names::SESSION_CALLS, span.totals.calls);
         self.put(names::SESSION_TOOLS, span.totals.tools);
@@ -98,7 +113,11 @@ impl Attributes<'_> {
     fn put_subagent(&mut self, span: &Span, subagent: &Subagent) {
         self.put(names::GEN_AI_AGENT_ID, &subagent.id);
         self.put(names::GEN_AI_AGENT_NAME, &subagent.name);
-        self.put_own(names::SUBAGENT_END_REASON, &subagent.end_reason);
+        if self.has_own_namespace() {
+            self.put_own(names::SUBAGENT_END_REASON, &subagent.end_reason);
+        } else {
+            self.put(names::SUBAGENT_END_REASON.0, &subagent.end_reason);
+        }
         self.put_texts(span);
         self.put_totals(&span.totals);
     }
@@ -111,20 +130,37 @@ impl Attributes<'_> {
         self.put_own(names::MCP_SERVERS, &session.setup.mcp_servers);
         self.put(names::USER_ID, &session.setup.user);
         self.put(names::WORKING_DIRECTORY, &session.directory);
+        if let Some(repository) = &session.repository {
+            self.put(names::REPOSITORY, &repository.name);
+            self.put(names::BRANCH, &repository.branch);
+        }
     }
 
     fn put_totals(&mut self, totals: &Totals) {
         let usage = totals.usage;
+        self.put(names::TOTAL_INPUT_TOKENS, usage.input);
+        self.put(names::TOTAL_OUTPUT_TOKENS, usage.output);
+        self.put(names::TOTAL_CACHE_READ_TOKENS, usage.cache_read);
+        self.put(names::TOTAL_CACHE_WRITE_TOKENS, usage.cache_write);
+        self.put(names::TOTAL_REASONING_TOKENS, usage.reasoning);
+        self.put(names::TOTAL_TOKENS, usage.total);
+        self.put_shared(names::TOTAL_COST, totals.known_cost());
+        if totals.unpriced_calls > 0 {
+            self.put_shared(names::UNPRICED_CALLS, totals.unpriced_calls);
+        }
+        if self.has_own_namespace() {
+            self.put_separate_counts(&usage);
+        }
+    }
+
+    /// Counts of which none includes the reasoning or the tool prompts.
+    fn put_separate_counts(&mut self, usage: &Usage) {
         self.put_own(names::TOTAL_INPUT_COUNT, usage.input_without_tool_prompt());
         self.put_own(names::TOTAL_OUTPUT_COUNT, usage.output_without_reasoning());
         self.put_own(names::TOTAL_CACHED_COUNT, usage.cache_read);
         self.put_own(names::TOTAL_THOUGHTS_COUNT, usage.reasoning);
         self.put_own(names::TOTAL_TOOL_COUNT, usage.tool_prompt);
         self.put_own(names::TOTAL_COUNT, usage.total);
-        self.put_own(names::TOTAL_COST, totals.known_cost());
-        if totals.unpriced_calls > 0 {
-            self.put_own(names::UNPRICED_CALLS, totals.unpriced_calls);
-        }
     }
 
     fn put_classic_totals(&mut self, totals: &Totals) {
@@ -147,13 +183,21 @@ impl Attributes<'_> {
         }
         self.put(names::HTTP_STATUS, response.http_status);
         let implied_role = if call.is_helper { "utility" } else { "main" };
-        self.put_own(names::ROLE, call.role.as_deref().unwrap_or(implied_role));
+        self.put_shared(names::ROLE, call.role.as_deref().unwrap_or(implied_role));
         self.put_own(names::PROMPT_ID, &call.prompt_id);
         self.put(names::LLM_MODEL, response.model.as_ref().or(call.model.as_ref()));
         self.put(names::LLM_PROVIDER, self.encoder.profile.llm_provider);
+        self.put(names::LLM_SYSTEM, self.encoder.profile.llm_system);
+        self.put(names::USER_ID, &self.encoder.session.setup.user);
+        self.put(names::TIME_TO_FIRST_CHUNK, response.time_to_first_chunk.map(|time| time.as_secs_f64()));
         self.put_texts(span);
         self.put(names::INPUT_MESSAGES, &call.messages);
         self.put(names::OUTPUT_MESSAGES, &response.messages);
+        // Langfuse prefers `input.value`, which is only the last message, to all but its own names.
+        if call.messages.is_some() {
+            self.put(names::LANGFUSE_INPUT, &call.messages);
+            self.put(names::LANGFUSE_OUTPUT, response.messages.as_ref().or(span.output.as_ref()));
+        }
         if let Some(usage) = &response.usage {
             self.put_usage(usage);
         }
@@ -168,6 +212,8 @@ impl Attributes<'_> {
         self.put(names::LLM_OUTPUT_TOKENS, usage.output);
         self.put(names::CACHE_READ_TOKENS, usage.cache_read);
         self.put(names::LLM_CACHE_READ_TOKENS, usage.cache_read);
+        self.put(names::CACHE_WRITE_TOKENS, usage.cache_write);
+        self.put(names::LLM_CACHE_WRITE_TOKENS, usage.cache_write);
         self.put(names::REASONING_TOKENS, usage.reasoning);
         self.put(names::LLM_REASONING_TOKENS, usage.reasoning);
         self.put(names::LLM_TOTAL_TOKENS, usage.total);
@@ -181,6 +227,9 @@ impl Attributes<'_> {
         self.put(names::TOOL_SUCCESS, span.outcome == Outcome::Ok);
         self.put(names::TOOL_DECISION, &tool.decision);
         self.put(names::TOOL_DETAIL, &tool.detail);
+        self.put(names::TOOL_WAIT, tool.wait.map(|wait| wait.as_millis() as u64));
+        self.put(names::TOOL_EXIT_CODE, tool.exit_code);
+        self.put(names::TOOL_RESULT_SIZE, tool.result_size);
         self.put(names::TOOL_MCP_SERVER, &tool.mcp_server);
         if let Some((added, removed)) = tool.changed_lines {
             self.put(names::TOOL_LINES_ADDED, added);
@@ -208,6 +257,6 @@ fn openinference_kind(kind: &Kind) -> &'static str {
         Kind::Turn(_) | Kind::Subagent(_) => "AGENT",
         Kind::Call(_) => "LLM",
         Kind::Tool(_) => "TOOL",
-        Kind::Session(_) | Kind::Hook(_) | Kind::Overflow => "CHAIN",
+        Kind::Session(_) | Kind::Hook(_) | Kind::Approval | Kind::Overflow => "CHAIN",
     }
 }

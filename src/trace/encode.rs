@@ -40,7 +40,9 @@ impl Encoder<'_> {
             wire::put_message(&mut out, tag::LINKS, |out| put_link(*link, out));
         }
         wire::put_message(&mut out, tag::STATUS, |out| put_status(span, out));
-        Value::Fixed32(tag::SAMPLED_LOCAL).put(tag::FLAGS, &mut out);
+        let has_remote_parent = matches!(span.kind, Kind::Session(_)) && span.parent.is_some();
+        let flags = if has_remote_parent { tag::SAMPLED_REMOTE } else { tag::SAMPLED_LOCAL };
+        Value::Fixed32(flags).put(tag::FLAGS, &mut out);
         out
     }
 
@@ -51,6 +53,7 @@ impl Encoder<'_> {
             Kind::Call(_) => self.profile.call_operation,
             Kind::Tool(_) => operation::TOOL,
             Kind::Hook(_) => operation::HOOK,
+            Kind::Approval => operation::APPROVAL,
             Kind::Overflow => operation::OVERFLOW,
         }
     }
@@ -67,7 +70,7 @@ impl Encoder<'_> {
             Kind::Call(call) => call.model.as_deref(),
             Kind::Tool(tool) => Some(&*tool.name),
             Kind::Hook(hook) => Some(&*hook.event),
-            Kind::Overflow => None,
+            Kind::Approval | Kind::Overflow => None,
         };
         format!("{} {}", self.operation(span), subject.unwrap_or_default()).trim_end().to_owned()
     }

@@ -34,14 +34,25 @@ impl SpanId {
     }
 }
 
-/// The lower half of a trace id, which is the id of its root span. The upper half follows from it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct TraceId(pub u64);
+pub struct TraceId(pub u128);
 
 impl TraceId {
+    /// The lower half is the id of the root span, and the upper half follows from it.
+    pub fn of_root(span: SpanId) -> Self {
+        Self::from_halves((derive(span.0, "trace"), span.0))
+    }
+
+    pub fn from_halves((upper, lower): (u64, u64)) -> Self {
+        Self(u128::from(upper) << 64 | u128::from(lower))
+    }
+
+    pub fn halves(self) -> (u64, u64) {
+        ((self.0 >> 64) as u64, self.0 as u64)
+    }
+
     pub fn bytes(self) -> [u8; 16] {
-        let upper = u128::from(derive(self.0, "trace"));
-        (upper << 64 | u128::from(self.0)).to_be_bytes()
+        self.0.to_be_bytes()
     }
 }
 
@@ -54,7 +65,20 @@ pub struct SpanContext {
 impl SpanContext {
     /// The root of a new trace.
     pub fn root(span: SpanId) -> Self {
-        Self { trace: TraceId(span.0), span }
+        Self { trace: TraceId::of_root(span), span }
+    }
+
+    /// The span that a W3C `traceparent` names. `None` if it is not valid.
+    pub fn from_traceparent(traceparent: &str) -> Option<Self> {
+        let mut fields = traceparent.trim().split('-');
+        let [version] = hex::FromHex::from_hex(fields.next()?).ok()?;
+        let trace = u128::from_be_bytes(hex::FromHex::from_hex(fields.next()?).ok()?);
+        let span = u64::from_be_bytes(hex::FromHex::from_hex(fields.next()?).ok()?);
+        let [_flags] = hex::FromHex::from_hex(fields.next()?).ok()?;
+        // Only a later version may have more fields.
+        let is_well_formed = version != 0xff && (version > 0 || fields.next().is_none());
+        (is_well_formed && trace != 0 && span != 0)
+            .then_some(Self { trace: TraceId(trace), span: SpanId(span) })
     }
 
     /// Another span of the same trace.

@@ -30,7 +30,7 @@ pub use ids::{Fingerprint, SpanContext, SpanId, TraceId, derive};
 pub use prices::{Price, Prices};
 pub use profile::Profile;
 pub use seen::{Seen, Sighting};
-pub use session::{EndSignal, Ending, Session, Setup};
+pub use session::{EndSignal, Ending, Repository, Session, Setup};
 pub use span::*;
 pub use span_events::HeldEvent;
 pub use timers::{Liveness, Timeouts, Timers};

@@ -21,6 +21,17 @@ pub const OUTPUT: &str = "output.value";
 pub const USER_ID: &str = standard::USER_ID;
 pub const WORKING_DIRECTORY: &str = "working_directory";
 pub const LINK_TYPE: &str = "link.type";
+pub const AGENT_NAME: &str = "agent.name";
+pub const AUTH_TYPE: &str = "agent.auth_type";
+pub const REPOSITORY: &str = standard::VCS_REPOSITORY_NAME;
+pub const BRANCH: &str = standard::VCS_REF_HEAD_NAME;
+
+pub const TOTAL_INPUT_TOKENS: &str = "agent.usage.input_tokens";
+pub const TOTAL_OUTPUT_TOKENS: &str = "agent.usage.output_tokens";
+pub const TOTAL_CACHE_READ_TOKENS: &str = "agent.usage.cache_read_tokens";
+pub const TOTAL_CACHE_WRITE_TOKENS: &str = "agent.usage.cache_write_tokens";
+pub const TOTAL_REASONING_TOKENS: &str = "agent.usage.reasoning_tokens";
+pub const TOTAL_TOKENS: &str = "agent.usage.total_tokens";
 
 pub const WORKFLOW_NAME: &str = standard::GEN_AI_WORKFLOW_NAME;
 pub const SESSION_TURNS: &str = "session.turn_count";
@@ -29,6 +40,7 @@ pub const SESSION_TOOLS: &str = "session.tool_call_count";
 pub const SESSION_TOOL_ERRORS: &str = "session.tool_error_count";
 
 pub const TURN_NUMBER: &str = "turn.number";
+pub const TURN_CONTINUED: &str = "turn.continued";
 pub const TURN_END_REASON: &str = "turn.end_reason";
 pub const TURN_CALLS: &str = "turn.api_call_count";
 pub const TURN_TOOLS: &str = "turn.tool_call_count";
@@ -48,6 +60,12 @@ pub const INPUT_TOKENS: &str = standard::GEN_AI_USAGE_INPUT_TOKENS;
 pub const OUTPUT_TOKENS: &str = standard::GEN_AI_USAGE_OUTPUT_TOKENS;
 pub const CACHE_READ_TOKENS: &str = standard::GEN_AI_USAGE_CACHE_READ_INPUT_TOKENS;
 pub const REASONING_TOKENS: &str = standard::GEN_AI_USAGE_REASONING_OUTPUT_TOKENS;
+pub const CACHE_WRITE_TOKENS: &str = standard::GEN_AI_USAGE_CACHE_CREATION_INPUT_TOKENS;
+pub const TIME_TO_FIRST_CHUNK: &str = standard::GEN_AI_RESPONSE_TIME_TO_FIRST_CHUNK;
+pub const LANGFUSE_INPUT: &str = "langfuse.observation.input";
+pub const LANGFUSE_OUTPUT: &str = "langfuse.observation.output";
+pub const LLM_SYSTEM: &str = "llm.system";
+pub const LLM_CACHE_WRITE_TOKENS: &str = "llm.token_count.prompt_details.cache_write";
 pub const LLM_MODEL: &str = "llm.model_name";
 pub const LLM_PROVIDER: &str = "llm.provider";
 pub const LLM_INPUT_TOKENS: &str = "llm.token_count.prompt";
@@ -66,6 +84,9 @@ pub const TOOL_NAME: &str = "tool.name";
 pub const TOOL_SUCCESS: &str = "tool.success";
 pub const TOOL_DECISION: &str = "tool.decision";
 pub const TOOL_DETAIL: &str = "tool.detail";
+pub const TOOL_WAIT: &str = "tool.wait_ms";
+pub const TOOL_EXIT_CODE: &str = "tool.exit_code";
+pub const TOOL_RESULT_SIZE: &str = "tool.result_size";
 pub const TOOL_MCP_SERVER: &str = "tool.mcp_server_name";
 pub const TOOL_LINES_ADDED: &str = "tool.lines_added";
 pub const TOOL_LINES_REMOVED: &str = "tool.lines_removed";
@@ -76,8 +97,12 @@ pub mod operation {
     pub const AGENT: &str = "invoke_agent";
     pub const TOOL: &str = "execute_tool";
     pub const HOOK: &str = "hook";
+    pub const APPROVAL: &str = "await_approval";
     pub const OVERFLOW: &str = "overflow";
 }
+
+/// The namespace that the spans of every agent share.
+pub const SHARED_NAMESPACE: &str = "agent";
 
 /// A name that follows the agent's [namespace](super::Profile::namespace) and a dot.
 #[derive(Clone, Copy)]

@@ -7,7 +7,7 @@ pub struct Profile {
     pub name: &'static str,
     /// Its name in the classic span style.
     pub short_title: &'static str,
-    /// The prefix of those span attributes that no convention names.
+    /// The prefix of those span attributes that no convention names. A new agent's is `agent`.
     pub namespace: &'static str,
     /// `gen_ai.operation.name` of its model calls.
     pub call_operation: &'static str,
@@ -15,6 +15,8 @@ pub struct Profile {
     pub provider: &'static str,
     /// OpenInference's `llm.provider`.
     pub llm_provider: &'static str,
+    /// OpenInference's `llm.system`.
+    pub llm_system: &'static str,
     /// Long enough for its next batch of logs to arrive.
     pub next_batch: Duration,
     /// The same for the slowest of its releases.

@@ -132,7 +132,7 @@ impl Tree {
         self.finished.append(&mut self.waiting);
     }
 
-    pub(super) fn forget_old_scopes(&mut self) {
+    pub fn forget_old_scopes(&mut self) {
         while self.spans.iter().filter(|span| span.is_sent).count() > MAX_SENT_SCOPES {
             let holds_a_scope = |outer: &Span| {
                 self.spans.iter().any(|span| span.is_scope() && span.scope == Some(outer.id()))

@@ -11,6 +11,10 @@ pub struct Session {
     pub id: String,
     pub setup: Setup,
     pub directory: Option<String>,
+    /// What the directory is a checkout of.
+    pub repository: Option<Repository>,
+    /// The kind of sign-in that the latest record named.
+    pub auth_type: Option<String>,
     /// The provider that the latest call named.
     pub provider: Option<String>,
     pub is_interactive: Option<bool>,
@@ -35,6 +39,13 @@ pub struct Setup {
     pub mcp_servers: Option<String>,
     pub logs_prompts: Option<bool>,
     pub user: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Repository {
+    pub name: String,
+    /// `None` where no branch is checked out.
+    pub branch: Option<String>,
 }
 
 /// What a hook or a log record says is over.
@@ -132,17 +143,21 @@ impl Session {
         is_after_end || is_taken_over
     }
 
-    /// Gets ready for a record. The first one starts a trace, and gives it its id.
-    pub fn expect_record(&mut self, fingerprint: Fingerprint, at: UnixTime, trace_per_turn: bool) {
-        if !self.tree.is_open() {
-            let context = SpanContext::root(fingerprint.span_id("session"));
-            let mut session = Span::new(context, at, Kind::Session(EndReason::Open));
-            session.outcome = Outcome::Ok;
-            self.tree.spans.push(session);
-            self.tree.trace_per_turn = trace_per_turn;
-        }
-        self.tree.forget_old_scopes();
-        self.tree.extend(self.tree.root(), at, at);
+    /// Starts a trace, whose id comes from its first record, unless it goes under a span of another program.
+    pub fn open(
+        &mut self,
+        first: Fingerprint,
+        at: UnixTime,
+        trace_per_turn: bool,
+        parent: Option<SpanContext>,
+    ) {
+        let id = first.span_id("session");
+        let context = parent.map_or(SpanContext::root(id), |parent| parent.with_span(id));
+        let mut session = Span::new(context, at, Kind::Session(EndReason::Open));
+        session.parent = parent.map(|parent| parent.span);
+        session.outcome = Outcome::Ok;
+        self.tree.spans.push(session);
+        self.tree.trace_per_turn = trace_per_turn && parent.is_none();
     }
 
     /// Ends the open trace, whose turns have been sent.

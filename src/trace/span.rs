@@ -40,6 +40,8 @@ pub enum Kind {
     Call(Box<Call>),
     Tool(Tool),
     Hook(Hook),
+    /// The part of a tool's wait that a person took.
+    Approval,
     /// The oldest events or links of a span that has too many.
     Overflow,
 }
@@ -114,6 +116,8 @@ pub struct Call {
     /// The model that was asked for.
     pub model: Option<String>,
     pub role: Option<String>,
+    /// The kind of sign-in.
+    pub auth_type: Option<String>,
     /// Side work, such as routing or a title. Its failure is not its turn's.
     pub is_helper: bool,
     /// Sampling settings and the server, under their conventional names.
@@ -133,6 +137,7 @@ pub struct Response {
     pub finish_reasons: Vec<String>,
     pub messages: Option<String>,
     pub usage: Option<Usage>,
+    pub time_to_first_chunk: Option<Duration>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -147,6 +152,11 @@ pub struct Tool {
     pub mcp_server: Option<String>,
     /// Added and removed.
     pub changed_lines: Option<(u64, u64)>,
+    /// From the request for it until it ran. `None` where the span covers both.
+    pub wait: Option<Duration>,
+    pub exit_code: Option<i64>,
+    /// In characters.
+    pub result_size: Option<u64>,
 }
 
 /// One of the user's hooks.

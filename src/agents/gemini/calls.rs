@@ -310,8 +310,11 @@ fn show_answer(tree: &mut Tree, scope: SpanId, text: &ResponseText) {
     }
 }
 
-/// The provider, the sampling settings and the server.
+/// The sign-in, the provider, the sampling settings and the server.
 fn add_details(log: &Log<'_>, id: SpanId, session: &mut Session) {
+    if let Some(call) = session.tree.call_mut(id) {
+        call.auth_type.clone_from(&session.auth_type);
+    }
     let Some(details) = &log.entry.details else { return };
     session.provider = details.label("gen_ai.provider.name").or(session.provider.take());
     if let Some(call) = session.tree.call_mut(id).filter(|call| call.settings.is_empty()) {

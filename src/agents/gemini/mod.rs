@@ -38,6 +38,7 @@ const PROFILE: Profile = Profile {
     call_operation: "generate_content",
     provider: "gcp.gen_ai",
     llm_provider: "google",
+    llm_system: "vertexai",
     // Current releases send a batch every second, and old ones every five.
     next_batch: Duration::from_millis(1200),
     slowest_batch: Duration::from_secs(6),

@@ -131,6 +131,9 @@ impl GeminiReader {
             }
             _ => {}
         }
+        if let Some(auth_type) = record.text("auth_type") {
+            session.auth_type = Some(label(auth_type));
+        }
         session.is_interactive = is_interactive.or(session.is_interactive);
     }
 

@@ -2,6 +2,7 @@
 
 mod caps;
 mod clock;
+mod context;
 mod contract;
 mod cost;
 mod privacy;

@@ -67,9 +67,8 @@ fn a_subagent_outlives_its_tool_while_a_second_turn_is_open() {
             ("llm", Some("subagent"), 1, 1200, 3000),
         ]
     );
-    let tokens = |kind| {
-        spans.of(kind).iter().map(|span| span.count("agent.usage.total_token_count")).collect::<Vec<_>>()
-    };
+    let tokens =
+        |kind| spans.of(kind).iter().map(|span| span.count("agent.usage.total_tokens")).collect::<Vec<_>>();
     assert_eq!((tokens("session"), tokens("turn"), tokens("subagent")), (vec![20], vec![10, 10], vec![10]));
     assert_eq!(spans.only("session").raw.name, "invoke_workflow toy");
 }

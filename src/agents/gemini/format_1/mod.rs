@@ -25,6 +25,7 @@ pub fn tracker(state: &[u8]) -> Option<Tracker> {
         run: old.source.pid.map(|_| RunId(old.source.run)),
         resource: old.resource,
         process: old.process.map(|process| Process { pid: process.pid, started: process.started }),
+        traceparent: None,
     };
     Some(Tracker { agent: &Gemini, reader: Box::new(reader), session, sender })
 }
@@ -51,6 +52,7 @@ fn session(old: old::Session) -> Session {
         turn_signal: old.turn_signal.map(signal),
         end_signal: old.end_signal.map(signal),
         turn_sent_after: old.turn_sent_after,
+        ..Session::default()
     }
 }
 

@@ -10,7 +10,7 @@ use crate::trace::{
 };
 
 pub fn context(anchor: &old::Anchor) -> SpanContext {
-    SpanContext { trace: TraceId(anchor.trace), span: SpanId(anchor.span) }
+    SpanContext { trace: TraceId::of_root(SpanId(anchor.trace)), span: SpanId(anchor.span) }
 }
 
 pub fn tree(old: old::Trace) -> Tree {
@@ -132,6 +132,7 @@ fn tool(run: &old::ToolRun) -> Kind {
         decision: run.decision,
         mcp_server: run.mcp_server,
         changed_lines: run.lines,
+        ..Tool::default()
     })
 }
 
