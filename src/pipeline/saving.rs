@@ -86,11 +86,13 @@ impl Step<'_, '_> {
             started,
             latest: session.clock.latest,
             project: session.directory.as_deref(),
+            branch: session.repository.as_ref().and_then(|repository| repository.branch.as_deref()),
             prompt: prompt.as_deref(),
             turns: session.turn_count,
             imported,
+            is_open: session.is_open(),
         };
-        self.txn.record(&progress, finished, request, self.now.wall)
+        self.txn.record(&progress, request, self.now.wall)
     }
 
     /// Sets the session's next deadline.

@@ -8,6 +8,9 @@ ALTER TABLE summaries ADD COLUMN agent TEXT NOT NULL DEFAULT 'gemini-cli';
 ALTER TABLE summaries ADD COLUMN branch TEXT;
 ALTER TABLE summaries ADD COLUMN origin TEXT NOT NULL DEFAULT 'telemetry';
 
+-- The time of a file's last record, for the spans that were still open there: see repeats.rs.
+ALTER TABLE chunks ADD COLUMN cut_off_at INTEGER;
+
 ALTER TABLE usage RENAME TO usage_1;
 CREATE TABLE usage (
     session INTEGER NOT NULL,

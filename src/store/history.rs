@@ -1,14 +1,15 @@
 //! Writes finished spans for the viewer, with the sums that its lists need.
 
-use std::collections::HashSet;
-
 use rusqlite::{Connection, OptionalExtension, named_params, params};
 
+use super::chunks::{request_in, rows_of};
+use super::spans::{StoredSpan, spans_in};
 use super::{Body, Result, Store, Txn};
+use crate::privacy::PREVIEW_CHARS;
+use crate::text::cut;
 use crate::time::UnixTime;
-use crate::trace::{Kind, Span};
+use crate::trace::names;
 
-pub(super) const SESSION_SHIFT: u32 = 28;
 /// About what a summary and its sums take, so that many small sessions count against the cap too.
 const SUMMARY_BYTES: u64 = 1024;
 
@@ -19,9 +20,18 @@ pub struct Progress<'a> {
     pub started: UnixTime,
     pub latest: UnixTime,
     pub project: Option<&'a str>,
+    pub branch: Option<&'a str>,
     pub prompt: Option<&'a str>,
     pub turns: u32,
     pub imported: bool,
+    pub is_open: bool,
+}
+
+impl Progress<'_> {
+    /// The time of the last record, if the end of a file may have ended these spans before their time.
+    fn cut_off_at(&self) -> Option<UnixTime> {
+        (self.imported && !self.is_open).then_some(self.latest)
+    }
 }
 
 /// What the history holds of a session.
@@ -37,10 +47,6 @@ pub(super) fn total_bytes(db: &Connection) -> Result<u64> {
     Ok(db.query_row("SELECT total(bytes) FROM summaries", [], |row| row.get::<_, f64>(0))? as u64)
 }
 
-pub(super) fn rows_of(session: i64) -> [i64; 2] {
-    [session << SESSION_SHIFT, ((session + 1) << SESSION_SHIFT) - 1]
-}
-
 impl Store {
     pub fn history_bytes(&self) -> u64 {
         self.sizes.history_bytes
@@ -48,53 +54,116 @@ impl Store {
 }
 
 impl Txn<'_> {
-    /// Adds the spans that the history does not have yet. `request` holds all of them.
-    pub fn record(
-        &mut self,
-        progress: &Progress<'_>,
-        finished: &[Span],
-        request: &Body<'_>,
-        now: UnixTime,
-    ) -> Result<()> {
-        let mut bytes = 0;
+    /// Adds the finished spans in `request`, of which there may be none.
+    pub fn record(&mut self, progress: &Progress<'_>, request: &Body<'_>, now: UnixTime) -> Result<()> {
         let summary = match self.find_summary(progress)? {
-            Some(summary) if finished.is_empty() && !summary.is_behind => return Ok(()),
+            Some(summary) if request.plain.is_empty() && !summary.is_behind => return Ok(()),
             Some(summary) => summary,
-            None => {
-                bytes += SUMMARY_BYTES;
-                self.add_summary(progress)?
-            }
+            None => self.add_summary(progress)?,
         };
+        self.update_summary(summary.number, progress, now)?;
         // Only an import can bring a span a second time.
-        let may_repeat = progress.imported || summary.was_imported;
-        let known = if may_repeat { self.span_ids(summary.number)? } else { HashSet::new() };
-        let new: Vec<&Span> = finished.iter().filter(|span| !known.contains(&span.id().bytes())).collect();
-        if !new.is_empty() {
-            bytes += self.add_chunk(rows_of(summary.number)[0] + summary.chunks, &new, request)?;
-            self.add_usage(summary.number, &new)?;
+        let may_repeat = summary.chunks > 0 && (progress.imported || summary.was_imported);
+        if may_repeat && !request.plain.is_empty() {
+            return self.merge_spans(&summary, request, progress.cut_off_at());
         }
-        let errors = new.iter().filter(|span| !span.is_scope() && span.is_error()).count();
+        self.add_spans(&summary, request, progress.cut_off_at()).map(drop)
+    }
 
+    fn update_summary(&self, number: i64, progress: &Progress<'_>, now: UnixTime) -> Result<()> {
         let mut update = self.db.prepare_cached(
             "UPDATE summaries SET started = min(started, :started), ended = max(ended, :ended), stored_at = :now,
              project = ifnull(project, :project), prompt = ifnull(prompt, :prompt), turns = max(turns, :turns),
-             errors = errors + :errors, chunks = chunks + :chunks, bytes = bytes + :bytes,
-             imported = imported OR :imported WHERE number = :number",
+             branch = ifnull(:branch, branch), imported = imported OR :imported WHERE number = :number",
         )?;
         update.execute(named_params! {
             ":started": progress.started,
             ":ended": progress.latest,
             ":now": now,
             ":project": progress.project,
+            ":branch": progress.branch,
             ":prompt": progress.prompt,
             ":turns": progress.turns,
-            ":errors": errors as i64,
-            ":chunks": !new.is_empty(),
-            ":bytes": bytes as i64,
             ":imported": progress.imported,
-            ":number": summary.number,
+            ":number": number,
         })?;
+        Ok(())
+    }
+
+    /// Returns whether `request` held a span.
+    fn add_spans(
+        &mut self,
+        summary: &Summary,
+        request: &Body<'_>,
+        cut_off_at: Option<UnixTime>,
+    ) -> Result<bool> {
+        let spans: Vec<StoredSpan<'_>> = spans_in(request.plain).collect();
+        if spans.is_empty() {
+            return Ok(false);
+        }
+        let bytes =
+            self.add_chunk(rows_of(summary.number)[0] + summary.chunks, &spans, request, cut_off_at)?;
+        self.add_usage(summary.number, &spans)?;
+        let mut update = self.db.prepare_cached(
+            "UPDATE summaries SET errors = errors + ?, chunks = chunks + 1, bytes = bytes + ? WHERE number = ?",
+        )?;
+        update.execute([count_errors(&spans), bytes as i64, summary.number])?;
         self.sizes.history_bytes += bytes;
+        Ok(true)
+    }
+
+    fn merge_spans(
+        &mut self,
+        summary: &Summary,
+        request: &Body<'_>,
+        cut_off_at: Option<UnixTime>,
+    ) -> Result<()> {
+        let reconciled = self.reconcile(summary.number, request.plain, cut_off_at)?;
+        let has_added_spans = self.add_spans(summary, &Body::new(&reconciled.request), cut_off_at)?;
+        // A file knows only its own turns, and the session may have others.
+        let has_added_file = has_added_spans && cut_off_at.is_some();
+        if reconciled.has_removed_spans || has_added_file {
+            self.recount(summary.number)?;
+            self.measure(summary.number)?;
+        }
+        Ok(())
+    }
+
+    /// Makes a session's sums, errors, turns and first prompt again from its chunks.
+    fn recount(&self, number: i64) -> Result<()> {
+        self.delete_usage(number)?;
+        let mut errors = 0;
+        let mut turns = 0;
+        let mut first_prompt: Option<(UnixTime, String)> = None;
+        let mut select = self.db.prepare("SELECT span_ids, body FROM chunks WHERE id BETWEEN ? AND ?")?;
+        for request in select.query_map(rows_of(number), request_in)? {
+            let request = request?;
+            let spans: Vec<StoredSpan<'_>> = spans_in(&request).collect();
+            self.add_usage(number, &spans)?;
+            errors += count_errors(&spans);
+            for turn in spans.iter().filter(|span| span.starts_turn()) {
+                turns += 1;
+                if let Some(prompt) = turn.text(names::INPUT)
+                    && first_prompt.as_ref().is_none_or(|(start, _)| turn.start < *start)
+                {
+                    first_prompt = Some((turn.start, cut(prompt, PREVIEW_CHARS).to_string()));
+                }
+            }
+        }
+        self.db.execute(
+            "UPDATE summaries SET errors = ?, turns = max(turns, ?), prompt = ifnull(?, prompt) WHERE number = ?",
+            params![errors, turns, first_prompt.map(|(_, prompt)| prompt), number],
+        )?;
+        Ok(())
+    }
+
+    /// Counts again the bytes that a session takes.
+    fn measure(&mut self, number: i64) -> Result<()> {
+        let sql = "SELECT bytes FROM summaries WHERE number = ?";
+        let before: i64 = self.db.query_row(sql, [number], |row| row.get(0))?;
+        let bytes = SUMMARY_BYTES + self.chunk_bytes(number)?;
+        self.db.execute("UPDATE summaries SET bytes = ? WHERE number = ?", [bytes as i64, number])?;
+        self.sizes.history_bytes = self.sizes.history_bytes.saturating_sub(before as u64) + bytes;
         Ok(())
     }
 
@@ -112,35 +181,15 @@ impl Txn<'_> {
         Ok(found.optional()?)
     }
 
-    fn add_summary(&self, progress: &Progress<'_>) -> Result<Summary> {
+    fn add_summary(&mut self, progress: &Progress<'_>) -> Result<Summary> {
         let mut insert = self.db.prepare_cached(
-            "INSERT INTO summaries (id, agent, started, ended, stored_at, turns, imported) VALUES (?, ?, ?, 0, 0, 0, 0)",
+            "INSERT INTO summaries (id, agent, started, bytes, ended, stored_at, turns, imported)
+             VALUES (?, ?, ?, ?, 0, 0, 0, 0)",
         )?;
-        let number = insert.insert(params![progress.id, progress.agent, progress.started])?;
+        let number =
+            insert.insert(params![progress.id, progress.agent, progress.started, SUMMARY_BYTES as i64])?;
+        self.sizes.history_bytes += SUMMARY_BYTES;
         Ok(Summary { number, chunks: 0, was_imported: false, is_behind: true })
-    }
-
-    fn span_ids(&self, session: i64) -> Result<HashSet<[u8; 8]>> {
-        let mut select = self.db.prepare_cached("SELECT span_ids FROM chunks WHERE id BETWEEN ? AND ?")?;
-        let mut known = HashSet::new();
-        for ids in select.query_map(rows_of(session), |row| row.get::<_, Vec<u8>>(0))? {
-            known.extend(ids?.as_chunks::<8>().0);
-        }
-        Ok(known)
-    }
-
-    /// Returns the bytes that it takes.
-    fn add_chunk(&self, id: i64, new: &[&Span], request: &Body<'_>) -> Result<u64> {
-        let ids: Vec<u8> = new.iter().flat_map(|span| span.id().bytes()).collect();
-        let body = request.packed();
-        self.db.prepare_cached("INSERT INTO chunks VALUES (?, ?, ?)")?.execute(params![id, ids, body])?;
-
-        let texts: Vec<&str> = new.iter().flat_map(|span| searchable_texts(span)).flatten().collect();
-        let words = texts.join("\n").to_lowercase();
-        if !words.is_empty() {
-            self.db.prepare_cached("INSERT INTO words VALUES (?, ?)")?.execute(params![id, words])?;
-        }
-        Ok((ids.len() + body.len() + words.len()) as u64)
     }
 
     /// Drops the sessions last added to before `oldest`, and then the oldest until the rest fit in
@@ -174,19 +223,14 @@ impl Txn<'_> {
     }
 
     fn delete_history_rows(&mut self, number: i64, bytes: i64) -> Result<()> {
-        self.db.prepare_cached("DELETE FROM chunks WHERE id BETWEEN ? AND ?")?.execute(rows_of(number))?;
-        self.db.prepare_cached("DELETE FROM words WHERE id BETWEEN ? AND ?")?.execute(rows_of(number))?;
-        self.db.prepare_cached("DELETE FROM usage WHERE session = ?")?.execute([number])?;
+        self.delete_chunks(rows_of(number))?;
+        self.delete_usage(number)?;
         self.db.prepare_cached("DELETE FROM summaries WHERE number = ?")?.execute([number])?;
         self.sizes.history_bytes = self.sizes.history_bytes.saturating_sub(bytes as u64);
         Ok(())
     }
 }
 
-fn searchable_texts(span: &Span) -> [Option<&str>; 2] {
-    match &span.kind {
-        Kind::Turn(_) => [span.input.as_deref(), span.output.as_deref()],
-        Kind::Tool(tool) => [Some(&tool.name), tool.detail.as_deref()],
-        _ => [None, None],
-    }
+fn count_errors(spans: &[StoredSpan<'_>]) -> i64 {
+    spans.iter().filter(|span| span.counts_as_error()).count() as i64
 }

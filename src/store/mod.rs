@@ -7,6 +7,7 @@
 //! - Nothing is written to files that have left the folder: a new store takes their place.
 
 mod body;
+mod chunks;
 mod columns;
 pub mod deletion;
 mod erase;
@@ -15,8 +16,10 @@ pub mod outbox;
 mod place;
 pub mod queries;
 mod removal;
+mod repeats;
 mod room;
 pub mod sessions;
+pub mod spans;
 mod state;
 mod usage;
 
@@ -31,7 +34,6 @@ use tracing::error;
 use crate::text::format;
 use crate::time::UnixTime;
 pub use body::Body;
-use body::unpack;
 pub use removal::Remainder;
 
 /// The step at index `n` takes a store from format `n` to `n + 1`. Released steps never change.

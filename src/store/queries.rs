@@ -5,8 +5,8 @@ use std::path::Path;
 use rusqlite::{Connection, OpenFlags, Row, named_params};
 use serde::{Deserialize, Serialize};
 
-use super::history::{SESSION_SHIFT, rows_of};
-use super::{FILE, Result, format_of, sessions, unpack};
+use super::chunks::{SESSION_SHIFT, request_in, rows_of};
+use super::{FILE, Result, format_of, sessions};
 use crate::agents::Tracker;
 use crate::text::format;
 use crate::time::UnixTime;
@@ -192,14 +192,11 @@ impl Reader {
 
     /// Hands each stored trace request of a session to `each`.
     pub fn chunks(&self, session: &Summary, mut each: impl FnMut(&[u8])) -> Result<()> {
-        let mut select =
-            self.0.prepare_cached("SELECT body FROM chunks WHERE id BETWEEN ? AND ? ORDER BY id")?;
-        let mut rows = select.query(rows_of(session.number))?;
-        let mut request = Vec::new();
-        while let Some(row) = rows.next()? {
-            request.clear();
-            unpack(row.get_ref(0)?.as_blob().unwrap_or_default(), &mut request);
-            each(&request);
+        let mut select = self
+            .0
+            .prepare_cached("SELECT span_ids, body FROM chunks WHERE id BETWEEN ? AND ? ORDER BY id")?;
+        for request in select.query_map(rows_of(session.number), request_in)? {
+            each(&request?);
         }
         Ok(())
     }

@@ -5,8 +5,9 @@ use std::collections::BTreeMap;
 use jiff::civil::Date;
 use rusqlite::named_params;
 
+use super::spans::{Kind, StoredSpan};
 use super::{Result, Txn};
-use crate::trace::{Kind, Span, Totals};
+use crate::trace::names;
 
 /// What is summed in one row.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
@@ -20,16 +21,24 @@ struct Group<'a> {
 
 #[derive(Default)]
 struct Sums {
-    totals: Totals,
+    calls: u32,
     errors: u32,
     seconds: f64,
+    input: f64,
+    cached: f64,
+    cache_written: f64,
+    output: f64,
+    cost: f64,
+    priced: u32,
+    /// Answered calls that `cost` leaves out.
+    unpriced: u32,
 }
 
 impl<'a> Group<'a> {
-    fn of(span: &'a Span) -> Option<Self> {
-        let (is_tool, name) = match &span.kind {
-            Kind::Call(call) => (false, call.response.model.as_deref().or(call.model.as_deref())),
-            Kind::Tool(tool) => (true, Some(&*tool.name)),
+    fn of(span: &StoredSpan<'a>) -> Option<Self> {
+        let (is_tool, name) = match span.kind {
+            Kind::Llm => (false, span.text(names::LLM_MODEL)),
+            Kind::Tool => (true, span.text(names::TOOL_NAME)),
             _ => return None,
         };
         let start = span.start.local();
@@ -38,22 +47,46 @@ impl<'a> Group<'a> {
             hour: start.hour(),
             is_tool,
             name: name.unwrap_or("unknown"),
-            auth: "",
+            auth: span.text(names::AUTH_TYPE).unwrap_or_default(),
         })
     }
 }
 
+impl Sums {
+    fn add(&mut self, span: &StoredSpan<'_>) {
+        self.calls += 1;
+        self.errors += u32::from(span.counts_as_error());
+        self.seconds += span.end.since(span.start).as_secs_f64();
+        if span.kind != Kind::Llm {
+            return;
+        }
+        self.input += span.number(names::INPUT_TOKENS).unwrap_or(0.0);
+        self.cached += span.number(names::CACHE_READ_TOKENS).unwrap_or(0.0);
+        self.cache_written += span.number(names::CACHE_WRITE_TOKENS).unwrap_or(0.0);
+        self.output += span.number(names::OUTPUT_TOKENS).unwrap_or(0.0);
+        if let Some(cost) = span.number(names::LLM_COST) {
+            self.cost += cost;
+            self.priced += 1;
+        } else if span.is_ok() {
+            self.unpriced += 1;
+        }
+    }
+}
+
 impl Txn<'_> {
-    pub(super) fn add_usage(&self, session: i64, spans: &[&Span]) -> Result<()> {
+    pub(super) fn add_usage(&self, session: i64, spans: &[StoredSpan<'_>]) -> Result<()> {
         let mut groups: BTreeMap<Group<'_>, Sums> = BTreeMap::new();
         for span in spans {
-            let Some(group) = Group::of(span) else { continue };
-            let sums = groups.entry(group).or_default();
-            sums.totals.add(span);
-            sums.errors += u32::from(span.is_error());
-            sums.seconds += span.duration().as_nanos() as f64 / 1e9;
+            if let Some(group) = Group::of(span) {
+                groups.entry(group).or_default().add(span);
+            }
         }
         groups.iter().try_for_each(|(group, sums)| self.add_sums(session, group, sums))
+    }
+
+    pub(super) fn delete_usage(&self, session: i64) -> Result<()> {
+        self.db.prepare_cached("DELETE FROM usage WHERE session = ?")?.execute([session])?;
+        Ok(())
     }
 
     fn add_sums(&self, session: i64, group: &Group<'_>, sums: &Sums) -> Result<()> {
@@ -65,7 +98,6 @@ impl Txn<'_> {
                 output = output + :output, cost = cost + :cost, priced = priced + :priced,
                 unpriced = unpriced + :unpriced, cache_written = cache_written + :cache_written",
         )?;
-        let totals = &sums.totals;
         upsert.execute(named_params! {
             ":session": session,
             ":day": group.day.to_string(),
@@ -73,16 +105,16 @@ impl Txn<'_> {
             ":is_tool": group.is_tool,
             ":name": group.name,
             ":auth": group.auth,
-            ":calls": (totals.calls + totals.tools) as i64,
+            ":calls": sums.calls,
             ":errors": sums.errors,
             ":seconds": sums.seconds,
-            ":input": totals.usage.input as f64,
-            ":cached": totals.usage.cache_read as f64,
-            ":cache_written": totals.usage.cache_write as f64,
-            ":output": totals.usage.output as f64,
-            ":cost": totals.cost,
-            ":priced": totals.priced_calls as i64,
-            ":unpriced": totals.unpriced_calls as i64,
+            ":input": sums.input,
+            ":cached": sums.cached,
+            ":cache_written": sums.cache_written,
+            ":output": sums.output,
+            ":cost": sums.cost,
+            ":priced": sums.priced,
+            ":unpriced": sums.unpriced,
         })?;
         Ok(())
     }

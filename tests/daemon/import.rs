@@ -59,6 +59,22 @@ fn a_second_import_sends_the_same_spans_and_counts_nothing_twice() {
 }
 
 #[test]
+fn a_file_that_has_grown_gives_the_totals_of_the_whole() {
+    let text = fixtures::text("outfile-0.72.0.telemetry.log");
+    let last_response = text.rfind("\"gemini_cli.api_response\"").unwrap();
+    let [grown, fresh] = [Home::new(), Home::new()];
+    grown.ok(&["import", &grown.write("telemetry.log", &text[..last_response])]);
+    let of_part = grown.ok(&["usage"]);
+    for home in [&grown, &fresh] {
+        home.ok(&["import", &home.write("telemetry.log", &text)]);
+    }
+    assert_ne!(grown.ok(&["usage"]), of_part);
+    for command in [&["sessions"][..], &["show"], &["usage"], &["usage", "--by", "tool"]] {
+        assert_eq!(grown.ok(command), fresh.ok(command));
+    }
+}
+
+#[test]
 fn a_cut_off_record_is_skipped_and_print_sends_nothing() {
     let collector = Collector::start();
     let home = collector.home();

@@ -7,6 +7,7 @@ mod contract;
 mod cost;
 mod privacy;
 mod properties;
+mod reimport;
 mod timers;
 mod toy;
 
