@@ -43,6 +43,7 @@ impl Usage {
             Grouping::Day => print_tokens("DAY", &groups),
             Grouping::Model => print_tokens("MODEL", &groups),
             Grouping::Project => print_tokens("PROJECT", &groups),
+            Grouping::Auth => print_tokens("AUTH", &groups),
             Grouping::Tool => table(["TOOL", ">CALLS", ">ERRORS", ">TIME"], groups.iter().map(tool_row)),
         }
         Ok(())

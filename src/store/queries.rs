@@ -31,6 +31,8 @@ pub struct Summary {
     pub started: jiff::Timestamp,
     pub ended: jiff::Timestamp,
     pub project: Option<String>,
+    /// The one that was checked out when its latest turn ended.
+    pub branch: Option<String>,
     pub first_prompt: Option<String>,
     pub turns: u32,
     pub errors: u32,
@@ -56,6 +58,7 @@ pub enum Grouping {
     Model,
     Project,
     Tool,
+    Auth,
 }
 
 #[derive(Debug, Serialize)]
@@ -181,12 +184,24 @@ impl Reader {
     fn summary(&self, number: i64) -> Result<Summary> {
         let sums = format!("SELECT {SUMS} FROM usage WHERE session = ? AND is_tool = 0");
         let sums = self.0.prepare_cached(&sums)?.query_row([number], Sums::read)?;
-        let sql = "SELECT id, started, ended, project, prompt, turns, errors,
+        let sql = "SELECT id, started, ended, project, branch, prompt, turns, errors,
             EXISTS (SELECT 1 FROM sessions WHERE key = id AND phase = 2) FROM summaries WHERE number = ?";
         Ok(self.0.prepare_cached(sql)?.query_row([number], |row| {
-            let (id, started, ended, project, first_prompt, turns, errors, live) = row.try_into()?;
+            let (id, started, ended, project, branch, first_prompt, turns, errors, live) = row.try_into()?;
             let [started, ended] = [started, ended].map(UnixTime::timestamp);
-            Ok(Summary { id, number, started, ended, project, first_prompt, turns, errors, live, sums })
+            Ok(Summary {
+                id,
+                number,
+                started,
+                ended,
+                project,
+                branch,
+                first_prompt,
+                turns,
+                errors,
+                live,
+                sums,
+            })
         })?)
     }
 
@@ -210,6 +225,7 @@ impl Reader {
         let (name, order) = match by {
             Grouping::Day => ("day", "label"),
             Grouping::Model | Grouping::Tool => ("name", "5 DESC, 1 DESC, label"),
+            Grouping::Auth => ("iif(auth = '', '(unknown)', auth)", "5 DESC, 1 DESC, label"),
             Grouping::Project => (
                 "(SELECT ifnull(project, '(unknown)') FROM summaries WHERE number = session)",
                 "5 DESC, label",

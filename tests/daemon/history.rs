@@ -1,10 +1,12 @@
 mod delete;
 
+use std::process::Command;
+
 use serde_json::{Value, json};
 
 use crate::rig::collector::Collector;
 use crate::rig::{Home, code, text};
-use crate::support::fixtures::{gemini_logs, truth, turn};
+use crate::support::fixtures::{gemini_logs, logs_from, truth, turn};
 use crate::support::truth::{RECORDED_SLACK_MS, assert_true};
 
 fn column(rows: &Value, key: &str) -> Value {
@@ -31,6 +33,38 @@ fn sessions_are_searched_filtered_and_paged() {
     assert_eq!(column(&home.json(&["sessions", "--search", "task 50"]), "live"), json!([true]));
     assert_eq!(column(&home.json(&["usage", "--by", "tool"]), "calls"), json!([2, 1, 1]));
     assert_eq!(column(&home.json(&["usage", "--by", "model"]), "unpriced_calls"), json!([0, 51]));
+}
+
+#[test]
+fn usage_is_split_by_the_kind_of_sign_in() {
+    let home = Home::new();
+    let daemon = home.start();
+    for (session, auth_type) in [("a", "oauth-personal"), ("b", "gemini-api-key"), ("c", "oauth-personal")] {
+        daemon.log(&gemini_logs(&turn(0, json!({"session.id": session, "auth_type": auth_type}))));
+    }
+    daemon.log(&gemini_logs(&turn(0, json!({}))));
+    daemon.stop();
+    let rows = home.json(&["usage", "--by", "auth"]);
+    assert_eq!(column(&rows, "name"), json!(["oauth-personal", "(unknown)", "gemini-api-key"]));
+    assert_eq!(column(&rows, "input_tokens"), json!([2000, 1000, 1000]));
+}
+
+#[test]
+fn a_session_has_its_branch() {
+    let home = Home::new();
+    std::fs::create_dir_all(home.path("shop/.git")).unwrap();
+    home.write("shop/.git/HEAD", "ref: refs/heads/fix/cart\n");
+    let host = String::from_utf8(Command::new("uname").arg("-n").output().unwrap().stdout).unwrap();
+    let resource = json!({"service.name": "gemini-cli", "host.name": host.trim()});
+    let daemon = home.start();
+    daemon.log(&logs_from(&resource, &turn(0, json!({}))));
+    let hook = json!({"type": "after-agent", "sessionId": "s", "cwd": home.path("shop")});
+    assert!(
+        daemon.post("/notify", "application/json", hook.to_string()).send().unwrap().status().is_success()
+    );
+    daemon.stop();
+    assert_eq!(column(&home.json(&["sessions"]), "branch"), json!(["fix/cart"]));
+    assert!(home.ok(&["show"]).contains("shop (fix/cart)"));
 }
 
 #[test]
