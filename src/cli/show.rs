@@ -106,11 +106,12 @@ fn branches(node: &Node, ancestors: &[&Node]) -> String {
 fn row(node: &Node, branches: &str) -> [String; 5] {
     let title = format::line(&node.title(), 40);
     let summary = if node.kind == Kind::Session { String::new() } else { format::line(&node.summary, 44) };
+    let remarks: Vec<String> = node.mark().map(str::to_owned).into_iter().chain(node.notes()).collect();
     [
         format!("{branches}{title}  {summary}"),
         node.duration(),
         node.tokens().map(format::count).unwrap_or_default(),
         node.cost().unwrap_or_default(),
-        format::line(node.mark().unwrap_or_default(), 30),
+        format::line(&remarks.join(", "), 50),
     ]
 }

@@ -3,6 +3,7 @@
 mod json;
 mod node;
 mod summary;
+mod turns;
 
 use std::collections::{HashMap, HashSet};
 
@@ -11,8 +12,9 @@ use opentelemetry_proto::tonic::trace::v1::Span;
 use prost::Message;
 
 use crate::store::queries::{Reader, Summary};
+pub use crate::store::spans::Kind;
 pub use json::plain;
-pub use node::{Kind, Node};
+pub use node::Node;
 
 #[derive(serde::Serialize)]
 pub struct Tree {
@@ -29,11 +31,11 @@ impl Tree {
             let open = tracker.preview().into_iter().filter_map(|span| Span::decode(&*span).ok());
             nodes.extend(open.map(|span| Node::new(span, true)));
         }
-        // An import can have stored a span twice.
+        // An import can have stored a span that is still open here.
         let mut ids = HashSet::new();
         nodes.retain(|node| ids.insert(node.span.span_id.clone()));
 
-        let mut spans = in_order(nodes);
+        let mut spans = in_order(turns::join_continued(nodes));
         summary::add(&mut spans, session.project.as_deref());
         Ok(Self { session, spans })
     }

@@ -1,34 +1,17 @@
 //! One stored span, and what people ask about it.
 
+use std::time::Duration;
+
 use opentelemetry_proto::tonic::common::v1::any_value;
 use opentelemetry_proto::tonic::trace::v1::{Span, status::StatusCode};
 
+use super::Kind;
 use crate::text::format;
 use crate::time::UnixTime;
-use crate::trace::names::{self, Name, operation};
+use crate::trace::names::{self, Name};
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Kind {
-    Session,
-    Turn,
-    Subagent,
-    Llm,
-    Tool,
-    Hook,
-}
-
-impl Kind {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Session => "session",
-            Self::Turn => "turn",
-            Self::Subagent => "subagent",
-            Self::Llm => "llm",
-            Self::Tool => "tool",
-            Self::Hook => "hook",
-        }
-    }
-}
+/// A shorter wait is only the agent's own scheduling.
+const NOTABLE_WAIT: Duration = Duration::from_millis(500);
 
 pub struct Node {
     pub span: Span,
@@ -39,20 +22,22 @@ pub struct Node {
     pub is_open: bool,
     /// The few words that best say what it was about.
     pub summary: String,
+    /// Of a turn: the spans that continued it, and are shown as part of it.
+    pub joined_ids: Vec<Vec<u8>>,
 }
 
 impl Node {
     pub(super) fn new(span: Span, is_open: bool) -> Self {
-        let node =
-            Self { span, kind: Kind::Hook, depth: 0, is_last_child: false, is_open, summary: String::new() };
-        let kind = match node.text(names::OPERATION).unwrap_or_default() {
-            operation::SESSION => Kind::Session,
-            operation::AGENT if node.get(names::GEN_AI_AGENT_ID).is_some() => Kind::Subagent,
-            operation::AGENT => Kind::Turn,
-            operation::TOOL => Kind::Tool,
-            _ if node.text(names::SPAN_KIND) == Some("LLM") => Kind::Llm,
-            _ => Kind::Hook,
+        let node = Self {
+            span,
+            kind: Kind::Hook,
+            depth: 0,
+            is_last_child: false,
+            is_open,
+            summary: String::new(),
+            joined_ids: Vec::new(),
         };
+        let kind = Kind::of(|name| node.text(name));
         Self { kind, ..node }
     }
 
@@ -70,6 +55,14 @@ impl Node {
 
     pub fn id(&self) -> String {
         hex::encode(&self.span.span_id)
+    }
+
+    pub fn has_id(&self, id: &[u8]) -> bool {
+        self.span.span_id == id || self.joined_ids.iter().any(|joined| joined == id)
+    }
+
+    pub(super) fn is_continuation(&self) -> bool {
+        self.kind == Kind::Turn && self.get(names::TURN_CONTINUED) == Some(&any_value::Value::BoolValue(true))
     }
 
     pub fn start(&self) -> UnixTime {
@@ -99,11 +92,34 @@ impl Node {
 
     /// A word for any end but success.
     pub fn mark(&self) -> Option<&str> {
-        if let Some(outcome) = self.text(names::OUTCOME) {
+        // The status tells these two, and is on the spans of every release.
+        if let Some(outcome) =
+            self.text(names::OUTCOME).filter(|outcome| !matches!(*outcome, "ok" | "failed"))
+        {
             return Some(outcome);
         }
         self.failure()?;
         Some(if self.text(names::TOOL_DECISION) == Some("reject") { "refused" } else { "failed" })
+    }
+
+    /// From the request for a tool until it ran.
+    pub fn wait(&self) -> Option<Duration> {
+        self.count(names::TOOL_WAIT).map(Duration::from_millis)
+    }
+
+    pub fn exit_code(&self) -> Option<i64> {
+        if let any_value::Value::IntValue(code) = self.get(names::TOOL_EXIT_CODE)? {
+            Some(*code)
+        } else {
+            None
+        }
+    }
+
+    /// What a tool's row says beside its mark.
+    pub fn notes(&self) -> Vec<String> {
+        let exit = self.exit_code().filter(|code| *code != 0).map(|code| format!("exit {code}"));
+        let wait = self.wait().filter(|wait| *wait >= NOTABLE_WAIT);
+        exit.into_iter().chain(wait.map(|wait| format!("waited {}", format::duration(wait)))).collect()
     }
 
     pub fn is_main_call(&self) -> bool {
@@ -117,6 +133,7 @@ impl Node {
             Kind::Subagent => self.text(names::GEN_AI_AGENT_NAME),
             Kind::Llm => self.text(names::LLM_MODEL),
             Kind::Tool => self.text(names::TOOL_NAME),
+            Kind::Approval => Some("Approval"),
             Kind::Hook => None,
         };
         name.unwrap_or(&self.span.name).to_owned()
@@ -124,6 +141,7 @@ impl Node {
 
     pub fn tokens(&self) -> Option<u64> {
         self.count(names::LLM_TOTAL_TOKENS)
+            .or_else(|| self.count(names::TOTAL_TOKENS))
             .or_else(|| self.count(names::TOTAL_COUNT))
             .filter(|tokens| *tokens > 0)
     }
@@ -133,6 +151,30 @@ impl Node {
             Some(any_value::Value::DoubleValue(cost)) => Some(*cost),
             _ => None,
         };
-        self.tokens().map(|_| format::cost(cost, self.count(names::UNPRICED_CALLS).unwrap_or(0)))
+        let unpriced_calls = self.count(names::UNPRICED_CALLS).unwrap_or(0);
+        // One span of a continued turn may have had no call, and so a cost of zero.
+        let known_cost = cost.filter(|cost| *cost > 0.0 || unpriced_calls == 0);
+        self.tokens().map(|_| format::cost(known_cost, unpriced_calls))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use prost::Message;
+
+    use super::*;
+    use crate::otlp::span::{ATTRIBUTES, PutAttribute};
+
+    fn notes(exit_code: i64, wait_ms: i64) -> Vec<String> {
+        let mut encoded = Vec::new();
+        exit_code.put(&mut encoded, ATTRIBUTES, "tool.exit_code");
+        wait_ms.put(&mut encoded, ATTRIBUTES, "tool.wait_ms");
+        Node::new(Span::decode(&*encoded).unwrap(), false).notes()
+    }
+
+    #[test]
+    fn a_tools_row_tells_of_a_failed_exit_and_a_long_wait() {
+        assert_eq!(notes(-1, 9800), ["exit -1", "waited 9.8 s"]);
+        assert!(notes(0, 12).is_empty());
     }
 }

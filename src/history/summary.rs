@@ -37,6 +37,7 @@ fn of(node: &Node, tools_by_call: &HashMap<&[u8], Vec<&str>>, folder: Option<&st
             let detail = node.text(names::TOOL_DETAIL).unwrap_or_default();
             folder.map_or_else(|| detail.to_owned(), |folder| detail.replace(folder, ""))
         }
+        Kind::Approval => node.text(names::TOOL_NAME).unwrap_or("waiting for a person").to_owned(),
         Kind::Hook => node.text(names::HOOK_NAME).unwrap_or_default().to_owned(),
     }
 }

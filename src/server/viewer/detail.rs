@@ -35,6 +35,8 @@ impl<'a> Detail<'a> {
         let node = self.node;
         let started = node.start().local().strftime("%T").to_string();
         let mut facts = vec![("Started", started), ("Took", node.duration())];
+        facts.extend(node.wait().map(|wait| ("Waited", format::duration(wait))));
+        facts.extend(node.exit_code().map(|code| ("Exit code", code.to_string())));
         for (name, count) in token_counts(node) {
             facts.extend(count.filter(|count| *count > 0).map(|count| (name, format::grouped(count))));
         }
@@ -62,13 +64,14 @@ impl<'a> Detail<'a> {
     fn relation(&self) -> &'static str {
         match self.node.kind {
             Kind::Tool => "Asked for by",
-            Kind::Session => "Continues",
+            Kind::Session | Kind::Turn => "Continues",
+            Kind::Approval => "Belongs to",
             _ => "Reads the result of",
         }
     }
 
     fn links(&self) -> Vec<&Node> {
-        let target = |link: &Link| self.tree.spans.iter().find(|node| node.span.span_id == link.span_id);
+        let target = |link: &Link| self.tree.spans.iter().find(|node| node.has_id(&link.span_id));
         self.node.span.links.iter().filter_map(target).collect()
     }
 
@@ -82,15 +85,20 @@ impl<'a> Detail<'a> {
     }
 }
 
-/// Those of a model call, or else the totals. The output is shown without the thoughts.
+/// Those of a model call, or else the totals, which older spans have only under the agent's own names.
+/// The output is shown without the thoughts.
 fn token_counts(node: &Node) -> [(&'static str, Option<u64>); 4] {
-    let thoughts = node.count(names::REASONING_TOKENS);
-    let output = node.count(names::OUTPUT_TOKENS).map(|output| output.saturating_sub(thoughts.unwrap_or(0)));
+    let input = node.count(names::INPUT_TOKENS).or(node.count(names::TOTAL_INPUT_TOKENS));
+    let cached = node.count(names::CACHE_READ_TOKENS).or(node.count(names::TOTAL_CACHE_READ_TOKENS));
+    let thoughts = node.count(names::REASONING_TOKENS).or(node.count(names::TOTAL_REASONING_TOKENS));
+    let thoughts = thoughts.or(node.count(names::TOTAL_THOUGHTS_COUNT));
+    let output = node.count(names::OUTPUT_TOKENS).or(node.count(names::TOTAL_OUTPUT_TOKENS));
+    let output = output.map(|output| output.saturating_sub(thoughts.unwrap_or(0)));
     [
-        ("Input", node.count(names::INPUT_TOKENS).or(node.count(names::TOTAL_INPUT_COUNT))),
-        ("of it cached", node.count(names::CACHE_READ_TOKENS).or(node.count(names::TOTAL_CACHED_COUNT))),
+        ("Input", input.or(node.count(names::TOTAL_INPUT_COUNT))),
+        ("of it cached", cached.or(node.count(names::TOTAL_CACHED_COUNT))),
         ("Output", output.or(node.count(names::TOTAL_OUTPUT_COUNT))),
-        ("Thoughts", thoughts.or(node.count(names::TOTAL_THOUGHTS_COUNT))),
+        ("Thoughts", thoughts),
     ]
 }
 

@@ -79,7 +79,7 @@ pub(super) async fn page(
         let url = session_url(&address.id);
         let selected = address.span.as_deref();
         let wanted = selected.and_then(|id| hex::decode(id).ok());
-        let shown = tree.spans.iter().find(|node| Some(&node.span.span_id) == wanted.as_ref());
+        let shown = tree.spans.iter().find(|node| wanted.as_ref().is_some_and(|id| node.has_id(id)));
         let shown = shown.or(tree.spans.iter().find(|node| node.kind == Kind::Turn)).or(tree.spans.first());
         let link = hub.rules.config.settings.trace_link.as_ref().map(|link| &*link.0);
         let detail = shown.map(|node| Detail::new(node, &tree, link));

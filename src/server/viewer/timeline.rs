@@ -128,12 +128,18 @@ fn stretches_to_fold(spans: &[Node], times: &[UnixTime]) -> Vec<Interval> {
 }
 
 /// The time of the turn at `index` by what it went on. Work done side by side counts once.
-pub fn time_spent(tree: &Tree, index: usize) -> [(&'static str, Duration); 3] {
+pub fn time_spent(tree: &Tree, index: usize) -> [(&'static str, Duration); 4] {
     let model = total_length(&busy_intervals(tree.children(index), &[Kind::Llm]));
-    let all_kinds = [Kind::Llm, Kind::Tool, Kind::Subagent, Kind::Hook];
-    let work = total_length(&busy_intervals(tree.children(index), &all_kinds));
-    let waits = total_length(&retry_waits(tree, index));
-    [("model", model), ("tools", work.saturating_sub(model)), ("retry waits", waits)]
+    let working = [Kind::Llm, Kind::Tool, Kind::Subagent, Kind::Hook];
+    let work = total_length(&busy_intervals(tree.children(index), &working));
+    let working_or_asking = [&working[..], &[Kind::Approval]].concat();
+    let work_and_approvals = total_length(&busy_intervals(tree.children(index), &working_or_asking));
+    [
+        ("model", model),
+        ("tools", work.saturating_sub(model)),
+        ("approvals", work_and_approvals.saturating_sub(work)),
+        ("retry waits", total_length(&retry_waits(tree, index))),
+    ]
 }
 
 /// From the end of each failed call of the turn to the start of the next call.
