@@ -11,6 +11,8 @@ pub struct Entry<'a> {
     pub session: String,
     pub fingerprint: Fingerprint,
     pub effect: Effect,
+    /// Where its session's records go, if this is the first of them.
+    pub parent: Option<Parent>,
     /// Its batch holds an identical record before it: either a repeat, or the same thing done twice.
     pub is_twin: bool,
 }
@@ -25,12 +27,28 @@ pub enum Effect {
     Replaces,
 }
 
+/// The session that an id is only another name for.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Parent {
+    Named(String),
+    /// The one that was last at work in the same process.
+    AtWork,
+}
+
 impl<'a> Entry<'a> {
     /// `None` for a record that names its session under none of these keys.
     pub fn new(record: Record<'a>, session_keys: &[&str]) -> Option<Self> {
         let session = label(record.first_text(session_keys)?);
         let fingerprint = record.fingerprint(session_keys.first()?);
-        Some(Self { record, details: None, session, fingerprint, effect: Effect::Continues, is_twin: false })
+        Some(Self {
+            record,
+            details: None,
+            session,
+            fingerprint,
+            effect: Effect::Continues,
+            parent: None,
+            is_twin: false,
+        })
     }
 }
 

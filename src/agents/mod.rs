@@ -5,6 +5,7 @@
 
 mod entry;
 mod gemini;
+mod native_span;
 mod notice;
 mod process;
 mod record;
@@ -21,8 +22,9 @@ use crate::otlp::attributes::{Attributes, RESOURCE_ATTRIBUTES};
 use crate::privacy::{Allowlist, TextPolicy};
 use crate::time::UnixTime;
 use crate::trace::{EndReason, Prices, Profile, Session, SpanId, Timing, Tree, names};
-pub use entry::{Effect, Entry};
+pub use entry::{Effect, Entry, Parent};
 pub use gemini::format_1::tracker as from_format_1;
+pub use native_span::{NativeId, NativeSpan};
 pub use notice::Notice;
 pub use process::{Process, RunId, host_name};
 pub use record::Record;
@@ -72,6 +74,11 @@ pub trait Agent: Sync {
         entry::in_order(entries.collect(), |_| 0)
     }
 
+    /// The session of one of its own spans. `None` for a span that its reader has no use for.
+    fn session_of<'a>(&self, _: &NativeSpan<'a>) -> Option<&'a str> {
+        None
+    }
+
     /// Its own settings, if `setup` can edit them.
     fn settings(&self) -> Option<&'static dyn AgentSettings> {
         None
@@ -102,6 +109,12 @@ pub trait Agent: Sync {
 pub trait Reader: SavedState + Send {
     /// Takes in a record that has not been seen before. Returns the span that it belongs to.
     fn read(&mut self, entry: &Entry<'_>, session: &mut Session, context: &Context<'_>) -> SpanId;
+
+    /// Takes in one of the agent's own spans. It can come before any record of its session, or twice.
+    fn read_native_span(&mut self, _: &NativeSpan<'_>, _: &mut Session) {}
+
+    /// Takes over the native spans that another reader has saved, whose id turns out to be this session's.
+    fn absorb(&mut self, _saved: &[u8]) {}
 
     /// How a record stands to the open turn, which tells a step of the clock from a late record.
     fn timing(&self, entry: &Entry<'_>, session: &Session) -> Timing {

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
+use super::NativeId;
 use crate::otlp::attributes::{self, Any, Attributes};
 use crate::otlp::wire::{self, Fields, Value};
 use crate::privacy::{Allowlist, TextPolicy, label};
@@ -22,6 +23,8 @@ pub struct Record<'a> {
     pub name: &'a str,
     pub at: UnixTime,
     pub attributes: Attributes<'a>,
+    /// The agent's own span during which it was logged.
+    pub native_span: Option<NativeId>,
 }
 
 impl<'a> Record<'a> {
@@ -35,7 +38,8 @@ impl<'a> Record<'a> {
             .text("event.name")
             .or_else(|| str::from_utf8(wire::first(bytes, attributes::LOG_EVENT_NAME)).ok())
             .unwrap_or_default();
-        Self { index, name, at, attributes }
+        let native_span = NativeId::of(wire::first(bytes, attributes::LOG_SPAN_ID));
+        Self { index, name, at, attributes, native_span }
     }
 
     /// The same in any encoding, and after this daemon has added the join keys other than `session_key`.
@@ -123,7 +127,7 @@ fn copy_text(value: Any<'_>, is_harmless: bool, policy: &TextPolicy) -> Option<S
     if is_harmless { Some(label(text)) } else { policy.preview(text) }
 }
 
-fn time_field(message: &[u8], tag: u64) -> Option<UnixTime> {
+pub(super) fn time_field(message: &[u8], tag: u64) -> Option<UnixTime> {
     Fields(message).find_map(|field| match field.value {
         Value::Fixed64(nanos) if field.tag == tag && nanos != 0 => Some(UnixTime::from_nanos(nanos)),
         _ => None,

@@ -5,7 +5,7 @@ use std::time::Duration;
 use bytes::Bytes;
 
 use super::{Agent, Context, Entry, Notice, Process, Reader, RunId};
-use crate::trace::{Encoder, EndReason, Liveness, Session, Sighting, Span, SpanContext, SpanId};
+use crate::trace::{Encoder, EndReason, Ending, Liveness, Session, Sighting, Span, SpanContext, SpanId};
 use crate::trace::{Style, Timeouts, Timers};
 
 pub struct Tracker {
@@ -44,7 +44,6 @@ impl Tracker {
             let parent = context.joins_traceparent.then_some(self.sender.traceparent).flatten();
             session.open(entry.fingerprint, at, context.trace_per_turn, parent);
         }
-        session.tree.forget_old_scopes();
         session.tree.extend(session.tree.root(), at, at);
 
         let id = self.reader.read(&entry, session, context);
@@ -59,8 +58,23 @@ impl Tracker {
             self.session.directory.clone_from(&notice.directory);
         }
         let announcement = self.agent.announce(notice, &self.session, &self.sender.resource);
+        let is_logged_already = notice.at < self.session.clock.latest && self.session.turn_signal.is_some();
         self.session.signal(notice.ending, notice.at);
+        if let (Ending::Turn(_), Some(signal)) = (notice.ending, &mut self.session.turn_signal)
+            && !is_logged_already
+        {
+            signal.confirmed_within = notice.logged_within;
+        }
         announcement
+    }
+
+    /// Takes over what hooks and native spans said about an id that turns out to be this session's.
+    pub fn absorb(&mut self, early: &Self) {
+        self.session.turn_signal = early.session.turn_signal.or(self.session.turn_signal);
+        self.session.end_signal = early.session.end_signal.or(self.session.end_signal);
+        if let Ok(saved) = early.reader.save() {
+            self.reader.absorb(&saved);
+        }
     }
 
     pub fn timers(&self, timeouts: Timeouts, liveness: Liveness) -> Timers<'_> {

@@ -134,9 +134,7 @@ async fn import_all(inputs: &[Input], delivery: &Delivery, progress: &ProgressBa
 
 async fn import_one(input: &Input, delivery: &Delivery, progress: &ProgressBar) -> Result<u64> {
     let name = input.name();
-    let settings = &delivery.initial_status.settings;
-    let forwards_native = settings.get("forward_native_traces").is_some_and(|value| *value == true);
-    let mut recording = Recording::open(input.open(progress)?, Rules::unwanted_spans(forwards_native))?;
+    let mut recording = Recording::open(input.open(progress)?)?;
     let mut records = 0;
     let mut skipped = 0;
     while let Some(item) = recording.next()? {

@@ -9,11 +9,13 @@ use std::io::{self, BufRead};
 use serde_json::{Value, json};
 
 use crate::agents::{self, SavedRecord};
-use crate::otlp::{self, Request, Signal, Unwanted, mend_json};
+use crate::otlp::{self, Request, Signal, mend_json};
 use records::Records;
 
 /// Requests are joined up to this size, which spares transactions.
 const BATCH_BYTES: usize = 1 << 20;
+/// Spans go ahead of their logs, by no more than a session can keep.
+const SPAN_BATCH_BYTES: usize = 32 << 10;
 
 pub enum Item {
     Request(Request),
@@ -23,7 +25,6 @@ pub enum Item {
 
 pub struct Recording {
     records: Records,
-    unwanted: Unwanted,
     logs: Option<Logs>,
     batches: [Request; 3],
     ready: VecDeque<Item>,
@@ -38,10 +39,10 @@ struct Logs {
 }
 
 impl Recording {
-    pub fn open(file: impl BufRead + 'static, unwanted: Unwanted) -> io::Result<Self> {
-        let batches = [Signal::Logs, Signal::Metrics, Signal::Traces]
+    pub fn open(file: impl BufRead + 'static) -> io::Result<Self> {
+        let batches = [Signal::Traces, Signal::Logs, Signal::Metrics]
             .map(|signal| Request { signal, body: Vec::new() });
-        Ok(Self { records: Records::open(file)?, unwanted, logs: None, batches, ready: VecDeque::new() })
+        Ok(Self { records: Records::open(file)?, logs: None, batches, ready: VecDeque::new() })
     }
 
     pub fn next(&mut self) -> io::Result<Option<Item>> {
@@ -54,7 +55,11 @@ impl Recording {
             if let Err(problem) = record.and_then(|record| self.take(&record)) {
                 self.ready.push_back(Item::Skipped(line, problem));
             }
-            if self.batches.iter().any(|batch| batch.body.len() >= BATCH_BYTES) {
+            let [spans, ..] = &self.batches;
+            if spans.body.len() >= SPAN_BATCH_BYTES {
+                self.close_logs();
+                self.flush();
+            } else if self.batches.iter().any(|batch| batch.body.len() >= BATCH_BYTES) {
                 self.flush();
             }
         }
@@ -89,7 +94,7 @@ impl Recording {
 
     /// Returns whether `json` is an OTLP request.
     fn add(&mut self, json: &[u8]) -> Result<bool, String> {
-        let requests = otlp::from_json(json, self.unwanted).map_err(|error| error.to_string())?;
+        let requests = otlp::from_json(json).map_err(|error| error.to_string())?;
         for batch in &mut self.batches {
             for new in requests.iter().filter(|new| new.signal == batch.signal) {
                 batch.body.extend(&new.body);

@@ -10,24 +10,19 @@ use base64::engine::general_purpose::{STANDARD_NO_PAD, URL_SAFE_NO_PAD};
 
 use super::json_text::{self, Cursor, Expected};
 use super::schema::{self, Field, Kind, Message};
-use super::wire::{self, Nest, Value};
+use super::wire::{Nest, Value};
 use super::{DecodeError, Request, Signal, attributes};
 
-const USUAL_RESOURCE_BYTES: usize = 1024;
-
-/// Given a resource, says that its spans will be dropped, so that they need not be read.
-pub type Unwanted = fn(&[u8]) -> bool;
-
 /// One request for each signal that has a top-level key in `json`.
-pub fn from_json(json: &[u8], unwanted: Unwanted) -> Result<Vec<Request>, DecodeError> {
+pub fn from_json(json: &[u8]) -> Result<Vec<Request>, DecodeError> {
     let json = json.strip_prefix("\u{feff}".as_bytes()).unwrap_or(json);
     let text = simdutf8::basic::from_utf8(json).map_or_else(|_| String::from_utf8_lossy(json), Cow::from);
     let mut cursor = Cursor::new(&text);
-    requests(&mut cursor, unwanted)
+    requests(&mut cursor)
         .map_err(|Expected(expected)| DecodeError::Json { expected, at: text.len() - cursor.bytes_left() })
 }
 
-fn requests(json: &mut Cursor<'_>, unwanted: Unwanted) -> json_text::Result<Vec<Request>> {
+fn requests(json: &mut Cursor<'_>) -> json_text::Result<Vec<Request>> {
     let mut requests: Vec<Request> = Vec::new();
     if json.peek().is_none() {
         return Ok(requests);
@@ -41,7 +36,7 @@ fn requests(json: &mut Cursor<'_>, unwanted: Unwanted) -> json_text::Result<Vec<
         if !is_list_or_null {
             return Err(Expected("a list"));
         }
-        let mut writer = Writer { out: Nest::with_capacity(json.bytes_left()), unwanted };
+        let mut writer = Writer { out: Nest::with_capacity(json.bytes_left()) };
         writer.member(json, field)?;
         requests.push(Request { signal, body: writer.out.finish() });
         Ok(())
@@ -59,7 +54,6 @@ fn top_level_field(key: &[u8]) -> Option<(Signal, &'static Field)> {
 
 struct Writer {
     out: Nest,
-    unwanted: Unwanted,
 }
 
 impl Writer {
@@ -106,27 +100,11 @@ impl Writer {
         Ok(())
     }
 
-    fn object(&mut self, json: &mut Cursor<'_>, mut message: &'static Message) -> json_text::Result<()> {
+    fn object(&mut self, json: &mut Cursor<'_>, message: &'static Message) -> json_text::Result<()> {
         json.members(|json, key| match message.named(key) {
-            Some(field) if message.is(&schema::RESOURCE_SPANS) && key == b"resource" => {
-                let resource = self.write_resource(json, field)?;
-                if (self.unwanted)(wire::first(&resource, field.tag)) {
-                    message = &schema::HOLLOW_RESOURCE_SPANS;
-                }
-                Ok(())
-            }
             Some(field) => self.member(json, field),
             None => json.skip(),
         })
-    }
-
-    /// Returns the field as it was written. It is made apart, because `out` is not readable until it is finished.
-    fn write_resource(&mut self, json: &mut Cursor<'_>, field: &Field) -> json_text::Result<Vec<u8>> {
-        let mut apart = Self { out: Nest::with_capacity(USUAL_RESOURCE_BYTES), unwanted: self.unwanted };
-        apart.single(json, field)?;
-        let written = apart.out.finish();
-        self.out.bytes.extend_from_slice(&written);
-        Ok(written)
     }
 }
 

@@ -20,7 +20,7 @@ pub mod wire;
 
 use serde::{Deserialize, Serialize};
 
-pub use from_json::{Unwanted, from_json};
+pub use from_json::from_json;
 pub use json_text::mend_json;
 pub use to_json::to_json;
 

@@ -191,9 +191,4 @@ messages! {
         2 "timeUnixNano": Fixed64, 3 "asDouble": Double, 4 "spanId": SPAN_ID, 5 "traceId": TRACE_ID,
         6 "asInt": Sfixed64, 7 "filteredAttributes": [(&KEY_VALUE)],
     }
-
-    // The spans of a resource that nobody wants: they are counted, and their fields skipped.
-    HOLLOW_RESOURCE_SPANS { 2 "scopeSpans": [(&HOLLOW_SCOPE_SPANS)] }
-    HOLLOW_SCOPE_SPANS { 2 "spans": [(&HOLLOW_SPAN)] }
-    HOLLOW_SPAN {}
 }

@@ -11,7 +11,7 @@ use super::*;
 use crate::support::fixtures::capture;
 
 fn protobuf(json: &str) -> Request {
-    from_json(json.as_bytes(), |_| false).unwrap().remove(0)
+    from_json(json.as_bytes()).unwrap().remove(0)
 }
 
 /// As the generated types read it and write it again.
@@ -175,11 +175,8 @@ fn mutated_requests_are_refused_or_forwardable() {
                 _ => bytes[at] = rng.u8(..),
             }
         }
-        let requests = if is_json {
-            from_json(&bytes, |_| false)
-        } else {
-            decode(*signal, bytes).map(|request| vec![request])
-        };
+        let requests =
+            if is_json { from_json(&bytes) } else { decode(*signal, bytes).map(|request| vec![request]) };
         for request in requests.into_iter().flatten() {
             eprintln!("seed {seed}");
             generated(&request);
@@ -220,8 +217,7 @@ fn strings_and_syntax_are_read_as_serde_json_reads_them() {
         let mut rng = fastrand::Rng::with_seed(seed);
         let text: String = (0..rng.usize(..8)).map(|_| pieces[rng.usize(..pieces.len())]).collect();
         let json = format!(r#"{{"resourceLogs":[{{"schemaUrl":"{text}"}}]}}"#);
-        let ours = from_json(json.as_bytes(), |_| false)
-            .map(|requests| LogsData::decode(&*requests[0].body).unwrap());
+        let ours = from_json(json.as_bytes()).map(|requests| LogsData::decode(&*requests[0].body).unwrap());
         match (ours, serde_json::from_str::<Value>(&mend_json(json.as_bytes()))) {
             (Ok(ours), Ok(theirs)) => {
                 assert_eq!(

@@ -8,6 +8,7 @@
 //! holds only the deadlines and the last few sessions. The caller gives the time, so tests run it
 //! in virtual time.
 
+mod aliases;
 mod deadlines;
 mod feed;
 mod forward;

@@ -4,15 +4,18 @@ use std::collections::VecDeque;
 
 use super::Feed;
 use super::forward::{Join, without_command_line};
-use super::step::Step;
+use super::step::{Loaded, Step};
 use super::tracking::Source;
-use crate::agents::{self, Agent, Record, RunId};
+use crate::agents::{self, Agent, NativeSpan, Record, RunId};
 use crate::otlp::batch::{self, Group};
 use crate::otlp::{Request, Signal};
+use crate::privacy::label;
 use crate::store::{Body, Result};
 
 /// Records that are read and put in order together. An agent's own batches have at most 512.
 const RECORDS_AT_ONCE: usize = 2048;
+/// Sessions in memory at once, while native spans are read.
+const MAX_LOADED: usize = 64;
 
 impl Step<'_, '_> {
     pub fn ingest(&mut self, request: &Request, feed: Feed) -> Result<()> {
@@ -40,6 +43,9 @@ impl Step<'_, '_> {
         group: Group<'_>,
         feed: Feed,
     ) -> Result<Vec<u8>> {
+        if signal == Signal::Traces {
+            self.read_native_spans(agent, group, feed)?;
+        }
         if signal == Signal::Traces && !self.rules.config.settings.forward_native_traces {
             self.count_unforwarded(signal, "native_span", group.count());
             return Ok(Vec::new());
@@ -54,6 +60,21 @@ impl Step<'_, '_> {
         }
         let request = self.rules.filter_text(agent, signal, request);
         Ok(self.rules.extend_resources(request))
+    }
+
+    /// They add to what the logs say. They start no trace, and are no sign of activity.
+    fn read_native_spans(&mut self, agent: &'static dyn Agent, group: Group<'_>, feed: Feed) -> Result<()> {
+        for span in group.records().filter_map(NativeSpan::read) {
+            let Some(session) = agent.session_of(&span) else { continue };
+            let key = self.resolve(feed.key(&label(session)))?;
+            if let Some(Loaded { tracker, .. }) = self.load_or_start(&key, agent)? {
+                tracker.reader.read_native_span(&span, &mut tracker.session);
+            }
+            if self.loaded.len() >= MAX_LOADED {
+                self.save_loaded()?;
+            }
+        }
+        Ok(())
     }
 
     /// Only a log record tells whether prompts are logged. Until one has, the command line is left out.

@@ -2,10 +2,9 @@
 
 use anyhow::Context as _;
 
-use crate::agents::{self, Context};
+use crate::agents::Context;
 use crate::config::routes::Route;
 use crate::config::{Config, TracePer};
-use crate::otlp::Unwanted;
 use crate::privacy::{Secrets, TextPolicy};
 use crate::trace::Prices;
 
@@ -23,10 +22,6 @@ impl Rules {
         let policy = TextPolicy { content: settings.content, secrets };
         let prices = Prices::new(settings.prices.clone()).context("the built-in price table is broken")?;
         Ok(Self { routes: config.routes()?, policy, prices, config })
-    }
-
-    pub fn unwanted_spans(forward_native_traces: bool) -> Unwanted {
-        if forward_native_traces { |_| false } else { |resource| agents::behind(resource).is_some() }
     }
 
     pub(super) fn for_readers(&self) -> Context<'_> {

@@ -12,7 +12,7 @@ use crate::otlp::{Signal, batch};
 use crate::privacy::PREVIEW_CHARS;
 use crate::store::history::Progress;
 use crate::store::{Body, Result};
-use crate::text::{cut, format};
+use crate::text::{abridge, format};
 use crate::trace::{Liveness, Outcome, Span, names};
 
 /// An import that has been silent this long has died.
@@ -79,7 +79,8 @@ impl Step<'_, '_> {
         let Some(started) = starts.min() else { return Ok(()) };
         let mut turns =
             finished.iter().filter(|span| span.as_turn().is_some()).chain(session.tree.open_turns());
-        let prompt = turns.find_map(|turn| turn.input.as_deref()).map(|prompt| cut(prompt, PREVIEW_CHARS));
+        let prompt =
+            turns.find_map(|turn| turn.input.as_deref()).map(|prompt| abridge(prompt, PREVIEW_CHARS));
         let progress = Progress {
             id: &session.id,
             agent: tracker.agent.profile().name,

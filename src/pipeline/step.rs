@@ -121,7 +121,8 @@ impl Step<'_, '_> {
     }
 
     pub fn notify(&mut self, notice: &Notice) -> Result<()> {
-        let Some(loaded) = self.load_or_start(&notice.session, notice.agent)? else { return Ok(()) };
+        let key = self.resolve(notice.session.clone())?;
+        let Some(loaded) = self.load_or_start(&key, notice.agent)? else { return Ok(()) };
         loaded.was_heard = true;
         let Some(announcement) = loaded.tracker.notify(notice) else { return Ok(()) };
         let announcement = self.rules.filter_text(notice.agent, Signal::Logs, announcement);

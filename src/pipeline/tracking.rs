@@ -20,7 +20,7 @@ pub struct Source {
 impl Step<'_, '_> {
     /// Returns the span that the record belongs to.
     pub(super) fn track(&mut self, entry: Entry<'_>, source: &Source) -> Result<Option<SpanContext>> {
-        let key = source.feed.key(&entry.session);
+        let key = self.key_for(&entry, source)?;
         let at = entry.record.at;
         let Some(loaded) = self.load_or_start(&key, source.agent)? else { return Ok(None) };
         let seen = &loaded.tracker.session.seen;
@@ -80,6 +80,8 @@ impl Step<'_, '_> {
         let mut process = tracker.sender.process.take();
         if tracker.sender.run != source.run {
             process = None;
+            // A new process counts its prompts from the start.
+            tracker.session.tree.past_turns.clear();
             if let Some(setup) = known_setup {
                 tracker.session.setup = setup;
             }
@@ -109,7 +111,7 @@ impl Step<'_, '_> {
     }
 
     /// The keys of a process's sessions that may be open.
-    fn sessions_of(&self, run: RunId) -> Vec<String> {
+    pub(super) fn sessions_of(&self, run: RunId) -> Vec<String> {
         let mut keys: Vec<String> = self.deadlines.of_run(run).map(str::to_owned).collect();
         for (key, loaded) in &self.loaded {
             if loaded.tracker.sender.run == Some(run) {

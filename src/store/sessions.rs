@@ -18,7 +18,7 @@ enum Phase {
 }
 
 pub(super) fn load(db: &Connection, key: &str) -> Result<Option<Tracker>> {
-    let mut select = db.prepare_cached("SELECT state FROM sessions WHERE key = ?")?;
+    let mut select = db.prepare_cached("SELECT state FROM sessions WHERE key = ? AND length(state) > 0")?;
     let found =
         select.query_row([key], |row| Ok(state::decode(row.get_ref(0)?.as_blob().unwrap_or_default())));
     let Some(tracker) = found.optional()? else { return Ok(None) };
@@ -45,6 +45,25 @@ impl Txn<'_> {
             ON CONFLICT DO UPDATE SET phase = ?2, stored_at = ?3, state = ?4";
         self.db.prepare_cached(sql)?.execute(params![key, phase as u8, now, state::encode(tracker)?])?;
         Ok(())
+    }
+
+    /// The records under `key` belong to the session under `target` from now on.
+    pub fn save_alias(&self, key: &str, target: &str, now: UnixTime) -> Result<()> {
+        let sql = "REPLACE INTO sessions (key, phase, stored_at, state, alias_of) VALUES (?, 0, ?, x'', ?)";
+        self.db.prepare_cached(sql)?.execute(params![key, now, target])?;
+        Ok(())
+    }
+
+    pub fn alias_target(&self, key: &str) -> Result<Option<String>> {
+        let mut select = self.db.prepare_cached("SELECT alias_of FROM sessions WHERE key = ?")?;
+        Ok(select.query_row([key], |row| row.get(0)).optional()?.flatten())
+    }
+
+    /// Each alias, with its target.
+    pub fn aliases(&self) -> Result<Vec<(String, String)>> {
+        let mut select = self.db.prepare("SELECT key, alias_of FROM sessions WHERE alias_of IS NOT NULL")?;
+        let rows = select.query_map([], |row| row.try_into())?;
+        Ok(rows.collect::<rusqlite::Result<_>>()?)
     }
 
     pub fn forget_sessions(&self, key_prefix: &str) -> Result<()> {

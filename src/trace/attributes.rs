@@ -70,10 +70,6 @@ impl Attributes<'_> {
             _ if span.is_error() => self.put(names::ERROR_TYPE, outcome),
             _ => {}
         }
-        if let Some((start, end)) = span.true_times.filter(|&times| times != (span.start, span.end)) {
-            self.put_own(names::TRUE_START, start.nanos());
-            self.put_own(names::TRUE_END, end.nanos());
-        }
     }
 
     fn put_texts(&mut self, span: &Span) {
@@ -97,6 +93,7 @@ impl Attributes<'_> {
     fn put_turn(&mut self, span: &Span, turn: &Turn) {
         self.put(names::GEN_AI_AGENT_NAME, self.encoder.profile.name);
         self.put(names::TURN_END_REASON, turn.end_reason.name());
+        self.put(names::TURN_CONTINUED, turn.is_continued.then_some(true));
         self.put(names::TURN_CALLS, span.totals.calls);
         self.put(names::TURN_TOOLS, span.totals.tools);
         self.put(names::TURN_TOOL_ERRORS, span.totals.tool_errors);

@@ -115,6 +115,7 @@ fn put_link(link: Link, out: &mut Vec<u8>) {
         Link::ProducedBy(call) => (call, "produced_by_llm"),
         Link::Consumes(tool) => (tool, "consumes_tool_result"),
         Link::ContinuesSession(session) => (session, "continues_session"),
+        Link::ContinuesTurn(turn) => (turn, "continues_turn"),
     };
     Value::Bytes(&target.trace.bytes()).put(tag::TRACE_ID, out);
     Value::Bytes(&target.span.bytes()).put(tag::SPAN_ID, out);

@@ -5,7 +5,7 @@
 //!
 //! - each span is sent once, under an id that the agent's records determine;
 //! - its parent is sent by the end of the session;
-//! - it lies inside its turn, and the totals of a turn or session are the sum of its calls;
+//! - it has its true times and lies inside its turn, and the totals of a turn or session are the sum of its calls;
 //! - the state is bounded, and holds no more of any text than a span will.
 
 mod attributes;

@@ -3,13 +3,15 @@
 use std::mem;
 use std::time::Duration;
 
-use super::{Activity, EndReason, Kind, Link, MAX_PER_SPAN, Outcome, Span, SpanContext, SpanId, Tree};
+use super::{
+    Activity, EndReason, Kind, Link, MAX_PER_SPAN, Outcome, PastTurn, Span, SpanContext, SpanId, Tree,
+};
 use crate::time::UnixTime;
 
 /// Jaeger warns of a span of no length.
 const SHORTEST: Duration = Duration::from_nanos(1);
-/// Sent turns and subagents that late work can still find.
-const MAX_SENT_SCOPES: usize = 16;
+/// Sent turns that late work can continue.
+const MAX_PAST_TURNS: usize = 16;
 
 impl Tree {
     /// Nothing more will be learnt about this span. What is open inside it is sent first.
@@ -22,13 +24,17 @@ impl Tree {
         if span.as_turn().is_some() && !self.trace_per_turn {
             self.add_exchange(self.root(), span.input.as_deref(), span.output.as_deref());
         }
+        self.remember_turn(&span);
         self.deliver(span);
     }
 
+    /// A turn that has a reason for its end already keeps it.
     pub fn send_turn(&mut self, id: SpanId, reason: EndReason) {
         let is_preview = self.is_preview;
         let Some(turn) = self.turn_mut(id) else { return };
-        turn.end_reason = reason;
+        if turn.end_reason == EndReason::Open {
+            turn.end_reason = reason;
+        }
         if is_preview && turn.activity != Activity::Settled {
             self.set_outcome(id, Outcome::Running);
         }
@@ -38,10 +44,7 @@ impl Tree {
     /// Ends the trace. Returns the session's span, unless there was no work and so none is sent.
     pub(super) fn close(&mut self, reason: EndReason, previous: Option<SpanContext>) -> Option<SpanContext> {
         self.release_events(self.root());
-        let scopes: Vec<SpanId> = self.spans.iter().filter(|span| span.is_scope()).map(Span::id).collect();
-        for scope in scopes.into_iter().rev() {
-            self.send_inner_spans(scope);
-        }
+        self.send_inner_spans(self.root());
         self.waiting.clear();
         let mut session = mem::take(&mut self.spans).into_iter().next()?;
         if !mem::take(&mut self.has_work) {
@@ -58,7 +61,7 @@ impl Tree {
     fn send_inner_spans(&mut self, id: SpanId) {
         let is_inner = |span: &&Span| {
             let is_within_tool = span.parent == Some(id) && !span.is_scope();
-            !span.is_sent && (span.scope == Some(id) || is_within_tool)
+            span.scope == Some(id) || is_within_tool
         };
         let (running, ended): (Vec<&Span>, Vec<&Span>) =
             self.spans.iter().filter(is_inner).partition(|span| span.is_running());
@@ -76,30 +79,29 @@ impl Tree {
         }
     }
 
-    /// Takes a span out. Of a scope, a stub stays behind.
+    /// The session's span stays until the trace is closed.
     fn take(&mut self, id: SpanId) -> Option<Span> {
-        let place = self.spans.iter().rposition(|span| span.id() == id && !span.is_sent)?;
-        let open = self.spans.get_mut(place).filter(|_| place > 0)?;
-        if !open.is_scope() {
-            return Some(self.spans.remove(place));
+        let place = self.spans.iter().rposition(|span| span.id() == id).filter(|place| *place > 0)?;
+        Some(self.spans.remove(place))
+    }
+
+    fn remember_turn(&mut self, span: &Span) {
+        let (Some(turn), Some(number)) = (span.as_turn(), span.turn_number) else { return };
+        let mut outcome = span.outcome.clone();
+        if let Outcome::Failed(failure) = &mut outcome {
+            failure.message = None;
         }
-        let span = open.clone();
-        open.is_sent = true;
-        open.input = None;
-        open.output = None;
-        open.events.clear();
-        open.unread_results.clear();
-        Some(span)
+        self.past_turns.retain(|past| past.number != number);
+        if self.past_turns.len() >= MAX_PAST_TURNS {
+            self.past_turns.remove(0);
+        }
+        let prompt_id = turn.prompt_id.clone();
+        self.past_turns.push(PastTurn { context: span.context, number, prompt_id, outcome });
     }
 
     pub(super) fn deliver(&mut self, mut span: Span) {
         give_length(&mut span);
         let scope = span.scope.unwrap_or(self.root());
-        if let Some(sent) = self.lineage(scope).find(|outer| outer.is_sent) {
-            span.true_times = Some((span.start, span.end));
-            span.start = span.start.min(sent.end - SHORTEST).max(sent.start);
-            span.end = span.end.min(sent.end).max(span.start + SHORTEST);
-        }
         if let Some(parent) = span.parent.filter(|_| !span.is_scope()) {
             self.extend(parent, span.start, span.end);
         }
@@ -130,18 +132,6 @@ impl Tree {
     pub(super) fn note_work(&mut self) {
         self.has_work = true;
         self.finished.append(&mut self.waiting);
-    }
-
-    pub fn forget_old_scopes(&mut self) {
-        while self.spans.iter().filter(|span| span.is_sent).count() > MAX_SENT_SCOPES {
-            let holds_a_scope = |outer: &Span| {
-                self.spans.iter().any(|span| span.is_scope() && span.scope == Some(outer.id()))
-            };
-            let oldest = self.spans.iter().find(|span| span.is_sent && !holds_a_scope(span));
-            let Some(oldest) = oldest.map(Span::id) else { return };
-            self.send_inner_spans(oldest);
-            self.spans.retain(|span| span.id() != oldest);
-        }
     }
 }
 

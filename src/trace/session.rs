@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::{Activity, Clock, EndReason, Fingerprint, Kind, Outcome, Seen, Span, SpanContext, SpanId};
-use super::{Tree, Turn};
+use super::{Link, PastTurn, Tree, Turn};
 use crate::time::UnixTime;
 
 #[derive(Debug, Default)]
@@ -60,18 +60,33 @@ pub enum Ending {
 pub struct EndSignal {
     pub at: UnixTime,
     pub reason: EndReason,
+    /// Another hook may yet send the agent back to work. It logs its hooks within this time.
+    pub confirmed_within: Option<Duration>,
 }
 
 /// What a reader reports.
 impl Session {
     /// Earlier turns stay open until they are [sent](Tree::send_turn).
     pub fn start_turn(&mut self, id: SpanId, at: UnixTime) {
-        self.tree.make_room();
         self.turn_count = self.turn_count.saturating_add(1);
         self.work_goes_on(at);
+        let turn = self.new_turn(id, at, self.turn_count, Turn::default());
+        self.tree.spans.push(turn);
+    }
 
+    /// Work has come for a turn that was sent. It ends as that did, until the reader says otherwise.
+    pub fn continue_turn(&mut self, id: SpanId, at: UnixTime, past: &PastTurn) {
+        let turn = Turn { prompt_id: past.prompt_id.clone(), is_continued: true, ..Turn::default() };
+        let mut turn = self.new_turn(id, at, past.number, turn);
+        turn.outcome = past.outcome.clone();
+        turn.links.push(Link::ContinuesTurn(past.context));
+        self.tree.spans.push(turn);
+    }
+
+    fn new_turn(&mut self, id: SpanId, at: UnixTime, number: u32, turn: Turn) -> Span {
+        self.tree.make_room();
         let root = self.tree.root_context();
-        let mut turn = Span::new(root.with_span(id), at, Kind::Turn(Turn::default()));
+        let mut turn = Span::new(root.with_span(id), at, Kind::Turn(turn));
         if self.tree.trace_per_turn {
             turn.context = SpanContext::root(id);
         } else {
@@ -79,9 +94,9 @@ impl Session {
             self.tree.note_work();
         }
         turn.scope = Some(root.span);
-        turn.turn_number = Some(self.turn_count);
+        turn.turn_number = Some(number);
         turn.outcome = Outcome::Ok;
-        self.tree.spans.push(turn);
+        turn
     }
 
     /// The agent is at work, so an earlier signal did not end the turn.
@@ -95,7 +110,7 @@ impl Session {
                 // A hook is the stronger word, and the agent's own follows it at once.
                 let was_by_hook = self.turn_signal.is_some_and(|signal| signal.reason == EndReason::Hook);
                 let reason = if was_by_hook { EndReason::Hook } else { reason };
-                self.turn_signal = Some(EndSignal { at, reason });
+                self.turn_signal = Some(EndSignal { at, reason, confirmed_within: None });
             }
             Ending::Session(reason) => {
                 // A hook runs for any end, so a reason that is known already says more.
@@ -103,7 +118,7 @@ impl Session {
                     Some(earlier) if reason == EndReason::Hook => earlier.reason,
                     _ => reason,
                 };
-                self.end_signal = Some(EndSignal { at, reason });
+                self.end_signal = Some(EndSignal { at, reason, confirmed_within: None });
             }
         }
     }

@@ -26,10 +26,6 @@ pub struct Span {
     pub totals: Totals,
     /// Of a scope: the tools whose results its next model call reads.
     pub unread_results: Vec<SpanId>,
-    /// Of a scope: it has been sent, and is kept only so that late work finds it.
-    pub is_sent: bool,
-    /// Its true start and end, if it came after its scope was sent and was cut to fit.
-    pub true_times: Option<(UnixTime, UnixTime)>,
 }
 
 #[derive(Clone, Debug)]
@@ -88,7 +84,22 @@ pub struct Turn {
     pub prompt_id: Option<String>,
     pub prompt_length: Option<u64>,
     pub activity: Activity,
+    /// Once it has one the turn is over, even if it is not sent yet.
     pub end_reason: EndReason,
+    /// It holds work that came after a turn of the same number was sent.
+    pub is_continued: bool,
+    /// The agent's own spans, which come later than its logs, have more to say about it.
+    pub awaits_native_spans: bool,
+}
+
+/// A turn that has been sent, as far as late work needs to know it.
+#[derive(Clone, Debug)]
+pub struct PastTurn {
+    pub context: SpanContext,
+    pub number: u32,
+    pub prompt_id: Option<String>,
+    /// Without a failure's message.
+    pub outcome: Outcome,
 }
 
 /// What the agent's records tell about whether a turn is over.
@@ -192,6 +203,8 @@ pub enum Link {
     Consumes(SpanContext),
     /// From a session to its previous trace.
     ContinuesSession(SpanContext),
+    /// From a continued turn to the part of it that was sent before.
+    ContinuesTurn(SpanContext),
 }
 
 impl Span {
@@ -212,8 +225,6 @@ impl Span {
             kind,
             totals: Totals::default(),
             unread_results: Vec::new(),
-            is_sent: false,
-            true_times: None,
         }
     }
 
@@ -256,10 +267,8 @@ impl Span {
 
     /// Makes it last from `start` to `end` at least.
     pub fn extend(&mut self, start: UnixTime, end: UnixTime) {
-        if !self.is_sent {
-            self.start = self.start.min(start);
-            self.end = self.end.max(end);
-        }
+        self.start = self.start.min(start);
+        self.end = self.end.max(end);
     }
 }
 

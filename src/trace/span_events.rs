@@ -12,10 +12,9 @@ pub struct HeldEvent {
 }
 
 impl Tree {
-    /// Puts an event on a scope, or on the nearest open one around it. Returns which.
+    /// Puts an event on a scope, or on the session if that is not open. Returns which.
     pub fn add_event(&mut self, scope: SpanId, event: SpanEvent) -> SpanId {
-        let open = self.lineage(scope).find(|span| !span.is_sent);
-        let id = open.map_or(self.root(), Span::id);
+        let id = self.get(scope).map_or(self.root(), Span::id);
         let Some(scope) = self.get_mut(id) else { return id };
         if scope.events.len() < MAX_PER_SPAN {
             scope.events.push(event);

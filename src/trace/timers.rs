@@ -24,6 +24,10 @@ pub enum Liveness {
 
 #[derive(Clone, Copy)]
 enum TurnTimer {
+    /// The turn is over, and the native spans that it was kept for have not come.
+    Over,
+    /// A hook said that the turn is over, and the agent has not logged its hooks in the time that they may take.
+    Unconfirmed,
     /// The turn was said to be over, and its last logs have had time to arrive.
     Signalled,
     /// The turn is settled, and nothing has followed for `turn_idle`.
@@ -70,31 +74,45 @@ impl Timers<'_> {
     }
 
     fn turn(&self, turn: &Span) -> Option<Deadline> {
-        let timers = [TurnTimer::Signalled, TurnTimer::Idle];
-        let running = timers.into_iter().filter_map(|timer| self.turn_timer(timer, turn));
-        running.min_by_key(|deadline| deadline.silence)
+        use TurnTimer::*;
+        let running = [Over, Unconfirmed, Signalled, Idle].map(|timer| self.turn_timer(timer, turn));
+        let mut first = running.into_iter().flatten().min_by_key(|deadline| deadline.silence)?;
+        if turn.as_turn()?.awaits_native_spans {
+            first.silence = first.silence.max(self.profile.slowest_batch);
+        }
+        Some(first)
     }
 
-    fn turn_timer(&self, timer: TurnTimer, turn: &Span) -> Option<Deadline> {
-        let activity = turn.as_turn()?.activity;
+    fn turn_timer(&self, timer: TurnTimer, span: &Span) -> Option<Deadline> {
+        let turn = span.as_turn()?;
+        let is_over = turn.end_reason != EndReason::Open;
+        let is_latest = self.session.tree.latest_turn().map(Span::id) == Some(span.id());
+        let signal = self.session.turn_signal.filter(|_| is_latest);
+        let confirmed_within = signal.and_then(|signal| signal.confirmed_within);
         match timer {
+            TurnTimer::Over => {
+                is_over.then_some(Deadline { silence: self.profile.slowest_batch, reason: turn.end_reason })
+            }
+            TurnTimer::Unconfirmed => {
+                let deadline = Deadline { silence: confirmed_within?, reason: EndReason::Hook };
+                (turn.activity != Activity::Busy).then_some(deadline)
+            }
             TurnTimer::Signalled => {
-                let signal = self.session.turn_signal?;
-                let is_latest = self.session.tree.latest_turn()?.id() == turn.id();
+                let signal = signal.filter(|_| confirmed_within.is_none())?;
                 // Only a hook is trusted over work that looks unfinished, once the logs have reached it.
                 let is_trusted = signal.reason == EndReason::Hook && signal.at <= self.session.clock.latest;
-                if !is_latest || activity == Activity::Busy && !is_trusted {
+                if turn.activity == Activity::Busy && !is_trusted {
                     return None;
                 }
                 let mut silence = self.wait_for_logs(signal);
-                if activity == Activity::Settled {
+                if turn.activity == Activity::Settled {
                     silence = silence.min(self.timeouts.turn_idle);
                 }
                 Some(Deadline { silence, reason: signal.reason })
             }
             TurnTimer::Idle => {
-                let deadline = Deadline { silence: self.timeouts.turn_idle, reason: EndReason::Idle };
-                (activity == Activity::Settled).then_some(deadline)
+                let is_idle = turn.activity == Activity::Settled && !is_over && confirmed_within.is_none();
+                is_idle.then_some(Deadline { silence: self.timeouts.turn_idle, reason: EndReason::Idle })
             }
         }
     }
@@ -135,7 +153,7 @@ impl Timers<'_> {
 
     /// `None` if silence cannot end one of the open turns.
     fn last_turn_ends_after(&self) -> Option<Duration> {
-        if self.session.tree.latest_turn().is_none() {
+        if self.session.tree.open_turns().next().is_none() {
             return self.session.turn_sent_after;
         }
         let mut turns = self.session.tree.open_turns();

@@ -6,9 +6,9 @@
 use std::iter;
 
 use super::{Call, Kind, Link, Outcome, Prices, Response, Span, SpanContext, SpanId, Turn};
-use super::{HeldEvent, Subagent};
+use super::{EndReason, Failure, HeldEvent, PastTurn, Subagent, Tool};
 use crate::privacy::PREVIEW_CHARS;
-use crate::text::cut;
+use crate::text::abridge;
 use crate::time::UnixTime;
 
 /// Events on one span, and links from one.
@@ -21,6 +21,8 @@ pub struct Tree {
     /// In the order in which they were reported, so the session is the first. Empty between traces.
     pub spans: Vec<Span>,
     pub held_events: Vec<HeldEvent>,
+    /// The last few that were sent, the oldest first. They outlast the trace.
+    pub past_turns: Vec<PastTurn>,
     pub trace_per_turn: bool,
     /// It has a turn or a model call. Without one, the session's span is not sent.
     pub has_work: bool,
@@ -63,22 +65,31 @@ impl Tree {
         if let Kind::Subagent(subagent) = &mut self.get_mut(id)?.kind { Some(subagent) } else { None }
     }
 
+    pub fn tool_mut(&mut self, id: SpanId) -> Option<&mut Tool> {
+        if let Kind::Tool(tool) = &mut self.get_mut(id)?.kind { Some(tool) } else { None }
+    }
+
     pub fn call_mut(&mut self, id: SpanId) -> Option<&mut Call> {
         if let Kind::Call(call) = &mut self.get_mut(id)?.kind { Some(call) } else { None }
     }
 
     /// The oldest first.
     pub fn open_turns(&self) -> impl DoubleEndedIterator<Item = &Span> {
-        self.spans.iter().filter(|span| !span.is_sent && span.as_turn().is_some())
+        self.spans.iter().filter(|span| span.as_turn().is_some())
     }
 
+    /// The newest turn that is not known to be over.
     pub fn latest_turn(&self) -> Option<&Span> {
-        self.open_turns().next_back()
+        self.open_turns().rfind(|span| span.as_turn().is_some_and(|turn| turn.end_reason == EndReason::Open))
+    }
+
+    pub fn past_turn(&self, prompt_id: &str) -> Option<&PastTurn> {
+        self.past_turns.iter().rfind(|turn| turn.prompt_id.as_deref() == Some(prompt_id))
     }
 
     /// The open spans that count directly in a scope.
     pub fn inside(&self, scope: SpanId) -> impl Iterator<Item = &Span> {
-        self.spans.iter().filter(move |span| !span.is_sent && span.scope == Some(scope))
+        self.spans.iter().filter(move |span| span.scope == Some(scope))
     }
 
     /// The span itself, and then each scope around it.
@@ -147,6 +158,17 @@ impl Tree {
         }
     }
 
+    /// A command that exits with anything but 0 has failed, whatever its record says.
+    pub fn set_exit_code(&mut self, id: SpanId, code: Option<i64>) {
+        let Some(Span { kind: Kind::Tool(tool), outcome, .. }) = self.get_mut(id) else { return };
+        let Some(code) = code.filter(|_| tool.exit_code.is_none()) else { return };
+        tool.exit_code = Some(code);
+        if code != 0 && *outcome == Outcome::Ok {
+            let message = Some(format!("exit code {code}"));
+            *outcome = Outcome::Failed(Failure { kind: "nonzero_exit".to_owned(), message });
+        }
+    }
+
     pub fn set_input(&mut self, id: SpanId, input: Option<String>) {
         if let Some(span) = self.get_mut(id) {
             span.input = input;
@@ -163,10 +185,10 @@ impl Tree {
     pub fn add_exchange(&mut self, scope: SpanId, input: Option<&str>, output: Option<&str>) {
         let Some(scope) = self.get_mut(scope) else { return };
         if let (None, Some(input)) = (&scope.input, input) {
-            scope.input = Some(cut(input, PREVIEW_CHARS));
+            scope.input = Some(abridge(input, PREVIEW_CHARS));
         }
         if let Some(output) = output {
-            scope.output = Some(cut(output, PREVIEW_CHARS));
+            scope.output = Some(abridge(output, PREVIEW_CHARS));
         }
     }
 
@@ -176,9 +198,32 @@ impl Tree {
         if ancestors.any(|ancestor| ancestor == id) {
             return;
         }
+        if let Some(scope) = self.get(tool).and_then(|tool| tool.scope) {
+            self.move_to_scope(id, scope);
+        }
         if let Some(span) = self.get_mut(id) {
             span.parent = Some(tool);
         }
+    }
+
+    /// A call, tool or hook turns out to belong to another turn or subagent.
+    pub fn move_to_scope(&mut self, id: SpanId, scope: SpanId) {
+        let Some(&Span { context, turn_number, .. }) = self.get(scope) else { return };
+        if let Some(span) = self.get_mut(id).filter(|span| !span.is_scope()) {
+            span.context = context.with_span(id);
+            span.parent = Some(scope);
+            span.scope = Some(scope);
+            span.turn_number = turn_number;
+        }
+    }
+
+    /// A person took this long to allow or refuse a tool.
+    pub fn add_approval(&mut self, tool: SpanId, start: UnixTime, end: UnixTime) {
+        let Some(scope) = self.get(tool).and_then(|tool| tool.scope) else { return };
+        let id = tool.child("approval");
+        self.start(id, scope, start, Kind::Approval);
+        self.finish(id, end, Outcome::Ok);
+        self.send(id);
     }
 
     /// A tool was asked for by a model call.
@@ -229,7 +274,7 @@ impl Tree {
         if self.spans.len() < MAX_OPEN_SPANS {
             return;
         }
-        let mut open = self.spans.iter().skip(1).filter(|span| !span.is_sent);
+        let mut open = self.spans.iter().skip(1);
         let oldest = open.clone().find(|span| !span.is_scope()).or_else(|| open.next());
         if let Some(id) = oldest.map(Span::id) {
             self.send(id);

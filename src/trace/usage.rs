@@ -68,7 +68,7 @@ impl Totals {
                 self.tools += 1;
                 self.tool_errors += u64::from(span.is_error());
             }
-            Kind::Turn(_) => self.turns += 1,
+            Kind::Turn(turn) => self.turns += u64::from(!turn.is_continued),
             Kind::Overflow => self.overflows += 1,
             _ => {}
         }

@@ -89,7 +89,8 @@ pub fn assert_true(spans: &Spans, truth: &Value, slack_ms: i64) {
             let (start, end) = span.times();
             let is_placed = spans.ancestor(span, "turn") == turn_of(tool)
                 && spans.ancestor(span, "subagent") == agents[&tool["agent"]];
-            let is_timed = start >= asked_at - 50 && end - start >= number(&tool["min_ms"]);
+            let is_timed =
+                start >= asked_at - 50 && end - start + span.count("tool.wait_ms") >= number(&tool["min_ms"]);
             span["tool.name"] == tool["name"]
                 && (span.status() != ERROR) == tool["ok"]
                 && is_placed
@@ -100,7 +101,10 @@ pub fn assert_true(spans: &Spans, truth: &Value, slack_ms: i64) {
         let is_first =
             list(&truth["tools"]).iter().find(|other| other["requested_by"] == tool["requested_by"])
                 == Some(tool);
-        assert!(!is_first || span.times().0 - asked_at <= slack_ms, "the start of {tool}");
+        assert!(
+            !is_first || span.times().0 - span.count("tool.wait_ms") - asked_at <= slack_ms,
+            "the start of {tool}"
+        );
     }
 }
 

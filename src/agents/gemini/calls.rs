@@ -1,26 +1,28 @@
-//! Model calls. A request and its response share no id, so they are paired by their times.
+//! Model calls, and what their ends mean for their turn.
 
 use std::mem;
-use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
 use super::harmless::HARMLESS;
-use super::log::{Log, event_name, model_name, prompt_id};
-use super::owner::{self, Owner};
+use super::held::InnerCall;
+use super::log::{Log, event_name};
+use super::native::means_aborted;
+use super::owner::Owner;
 use super::reader::GeminiReader;
 use super::request_text::RequestText;
+use super::requests::{Caller, OpenRequest};
 use super::response_text::ResponseText;
+use super::subagents::has_running_subagent;
+use crate::agents::NativeId;
 use crate::otlp::attributes::Any;
 use crate::privacy::label;
 use crate::time::UnixTime;
-use crate::trace::{Call, Kind, LEAST_STEP, Outcome, Prices, Session, Span, SpanId, Tree, Usage};
+use crate::trace::{Failure, Outcome, Prices, Session, SpanId, Tree, Usage};
 
-/// Unanswered calls in one turn or subagent.
-const MAX_OPEN_REQUESTS: usize = 64;
 const MAX_FINISH_REASONS: usize = 8;
-/// A request is logged before its clock starts, by as long as it takes to write it out.
-const PAIRING_SLACK: Duration = Duration::from_secs(2);
+/// Finished calls of one kind that are kept until more is known about them.
+const MAX_KEPT_CALLS: usize = 64;
 
 /// What the end of a model call means for the work after it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -32,9 +34,13 @@ pub enum Reply {
     #[default]
     Hidden,
     FailedForNow,
+    /// It will be tried again, perhaps only once the person has answered the quota dialog.
+    OverQuota,
     FailedForGood,
     Cancelled,
     Unanswered,
+    /// A hook did not accept the answer.
+    SentBack,
 }
 
 impl Reply {
@@ -43,101 +49,46 @@ impl Reply {
     }
 }
 
-/// What both records of a call say about who made it.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct Caller {
-    pub prompt_id: String,
-    pub role: Option<String>,
-    pub model: Option<String>,
-    /// `None` where the release does not say.
-    pub is_helper: Option<bool>,
-}
-
-impl Caller {
-    fn of(log: &Log<'_>) -> Self {
-        Self {
-            prompt_id: label(prompt_id(log)),
-            role: log.label("role"),
-            model: model_name(log).map(label),
-            is_helper: owner::is_helper(log),
-        }
-    }
-
-    fn is_main(&self) -> bool {
-        self.is_helper != Some(true)
-    }
-
-    fn is_same(&self, other: &Self) -> bool {
-        self.prompt_id == other.prompt_id && self.role == other.role
-    }
-
-    fn call(&self) -> Kind {
-        Kind::Call(Box::new(Call {
-            prompt_id: Some(self.prompt_id.clone()),
-            model: self.model.clone(),
-            role: self.role.clone(),
-            is_helper: !self.is_main(),
-            ..Call::default()
-        }))
-    }
-}
-
-#[derive(Serialize, Deserialize)]
-pub struct OpenRequest {
-    pub id: SpanId,
-    pub start: UnixTime,
-    pub caller: Caller,
-    /// When the agent was seen to move on without it. An answer may still be logged.
-    pub left_at: Option<UnixTime>,
-    /// Sent as unanswered, and kept so that its late cancellation makes no second span.
-    pub is_sent: bool,
-}
-
-impl OpenRequest {
-    pub fn is_awaited(&self) -> bool {
-        !self.is_sent && self.left_at.is_none()
-    }
-}
-
 impl GeminiReader {
     pub fn read_request(&mut self, log: &Log<'_>, session: &mut Session) -> SpanId {
         let mut text = RequestText::of(log);
         let mut caller = Caller::of(log);
+        self.has_native_spans |= log.native_span.is_some();
         session.directory = session.directory.take().or(text.directory.take());
         let scope = self.place(&Owner::of_work(log), log.entry, log.at, session);
-        if caller.is_main() {
-            session.work_goes_on(log.at);
-        }
         // Where there are no roles: a fresh prompt while tools are running is a tool's own call.
-        if caller.is_helper.is_none() && self.thread(scope).batch.is_waiting() && text.prompt.is_some() {
+        if let (None, Some(prompt)) = (caller.is_helper, &text.prompt)
+            && (prompt.is_check || self.thread(scope).batch.is_waiting())
+        {
             caller.is_helper = Some(true);
         }
 
-        let tree = &mut session.tree;
         if caller.is_main() {
+            session.work_goes_on(log.at);
+            let tree = &mut session.tree;
             self.leave_requests(scope, log.at);
             self.finish_batch(tree, scope, log.at, mem::take(&mut text.tool_results));
             self.show_request(tree, scope, &text);
+            if tree.turn_mut(scope).is_some() {
+                self.take_prelude(tree, scope);
+            }
         }
-        if self.thread(scope).requests.len() >= MAX_OPEN_REQUESTS {
-            let mut oldest = self.thread(scope).requests.remove(0);
-            self.abandon(tree, scope, &mut oldest);
-        }
+        let tree = &mut session.tree;
         let id = log.span_id("call");
-        tree.extend(scope, log.at, log.at);
+        if !caller.is_router() {
+            tree.extend(scope, log.at, log.at);
+        }
         tree.start(id, scope, log.at, caller.call());
         tree.set_input(id, text.last_message);
         if let Some(call) = tree.call_mut(id) {
             call.messages = text.messages;
         }
+        self.add_request(
+            tree,
+            scope,
+            OpenRequest { id, start: log.at, caller, left_at: None, native: log.native_span },
+        );
         add_details(log, id, session);
-        self.thread(scope).requests.push(OpenRequest {
-            id,
-            start: log.at,
-            caller,
-            left_at: None,
-            is_sent: false,
-        });
         id
     }
 
@@ -161,20 +112,25 @@ impl GeminiReader {
         let mut caller = Caller::of(log);
         // Where there are no roles: only the agent's own calls are streamed.
         caller.is_helper = caller.is_helper.or(text.is_streamed.map(|is_streamed| !is_streamed));
-        let scope = match self.scope_awaiting(&session.tree, &caller) {
-            Some(scope) => scope,
-            None => self.place(&Owner::of_work(log), log.entry, log.at, session),
+        let request = self.take_request(&caller, log);
+        if request.is_none()
+            && text.response.usage.is_none()
+            && let Some(sent) = self.take_abandoned(&caller, log)
+        {
+            return sent;
+        }
+        let (scope, id, start, native) = match request {
+            Some((scope, request)) => {
+                caller.is_helper = caller.is_helper.or(request.caller.is_helper);
+                (scope, request.id, request.start, request.native)
+            }
+            None => {
+                let scope = self.place(&Owner::of_work(log), log.entry, log.at, session);
+                (scope, log.span_id("call"), log.at - log.duration().unwrap_or_default(), None)
+            }
         };
 
         let tree = &mut session.tree;
-        let (id, start) = match self.take_request(scope, &caller, log) {
-            Some(request) if request.is_sent && text.response.usage.is_none() => return request.id,
-            Some(request) if !request.is_sent => {
-                caller.is_helper = caller.is_helper.or(request.caller.is_helper);
-                (request.id, request.start)
-            }
-            _ => (log.span_id("call"), log.at - log.duration().unwrap_or_default()),
-        };
         tree.start(id, scope, start, caller.call());
         if let Some(call) = tree.call_mut(id) {
             call.is_helper = !caller.is_main();
@@ -193,55 +149,77 @@ impl GeminiReader {
         if caller.is_main() && self.note_main_call(tree, scope, start, text.reply, outcome) {
             self.finish_batch(tree, scope, start, Vec::new());
             tree.read_results(id);
-            if tree.get(scope).is_some_and(|scope| !scope.is_sent) {
-                show_answer(tree, scope, &text);
-                self.start_batch(tree, scope, id, log.at, text.tools);
-            }
+            show_answer(tree, scope, &text);
+            self.start_batch(tree, scope, id, log.at, text.tools);
         }
-        tree.send(id);
+        self.send_or_keep(tree, scope, id, &caller, native);
         id
     }
 
-    /// Where a helper's request went. By the time of its response the work in progress may be another.
-    fn scope_awaiting(&self, tree: &Tree, caller: &Caller) -> Option<SpanId> {
-        let scopes =
-            tree.spans.iter().rev().filter_map(|span| Some((span.id(), self.threads.get(&span.id())?)));
-        let requests =
-            scopes.flat_map(|(scope, thread)| thread.requests.iter().map(move |request| (scope, request)));
-        let mut alike = requests.filter(|(_, request)| request.caller.is_same(caller));
-        let unsent = alike.clone().find(|(_, request)| !request.is_sent);
-        let (scope, _) = unsent.or_else(|| alike.find(|(_, request)| !request.caller.is_main()))?;
-        Some(scope)
+    /// Only a later record shows where some calls belong, or whose they were.
+    fn send_or_keep(
+        &mut self,
+        tree: &mut Tree,
+        scope: SpanId,
+        id: SpanId,
+        caller: &Caller,
+        native: Option<NativeId>,
+    ) {
+        let has_failed = tree.get(id).is_some_and(|call| call.is_error());
+        let is_in_turn = tree.turn_mut(scope).is_some();
+        let thread = self.thread(scope);
+        thread.is_routed |= caller.is_main() && !has_failed;
+        let may_be_router = is_in_turn && caller.is_helper.is_none() && !thread.is_routed;
+        let is_during_tools = thread.batch.asked.is_some();
+        let is_of_a_tool =
+            caller.role.as_deref().map_or(thread.batch.is_waiting(), |role| role == "utility_tool");
+
+        if may_be_router && thread.unrouted_failures.len() < MAX_KEPT_CALLS {
+            thread.unrouted_failures.push(id);
+        } else if is_in_turn && caller.is_router() && self.router_calls.len() < MAX_KEPT_CALLS {
+            self.router_calls.push(id);
+        } else if !caller.is_main() && is_during_tools && self.inner_calls.len() < MAX_KEPT_CALLS {
+            self.inner_calls.push(InnerCall { id, native, is_of_a_tool });
+        } else {
+            tree.send(id);
+        }
     }
 
-    /// The request that a response answers: its time is the response's, less the duration.
-    fn take_request(&mut self, scope: SpanId, caller: &Caller, response: &Log<'_>) -> Option<OpenRequest> {
-        let requests = &mut self.thread(scope).requests;
-        let duration = response.duration();
-        let began = response.at - duration.unwrap_or_default();
-        let candidates = requests.iter().enumerate().filter(|(_, request)| {
-            let is_near = duration.is_none() || request.start.distance(began) <= PAIRING_SLACK;
-            request.caller.is_same(caller) && request.start <= response.at && is_near
-        });
-        let nearest = candidates
-            .min_by_key(|(_, request)| (request.start.distance(began), request.caller.model != caller.model))
-            .map(|(place, _)| place);
-        // A clock that was set forward in mid-call leaves the one awaited main call far behind.
-        let place = nearest.or_else(|| {
-            requests.iter().position(|request| {
-                let is_main = caller.is_main() && request.caller.is_main();
-                let is_far_behind = request.start + LEAST_STEP < began;
-                is_main
-                    && is_far_behind
-                    && request.is_awaited()
-                    && request.caller.prompt_id == caller.prompt_id
-            })
-        })?;
-        Some(requests.remove(place))
+    /// Routing is logged before the first main call. So where there are no roles, what failed before it was the router.
+    pub fn note_routing(&mut self, tree: &mut Tree, turn: SpanId) {
+        let thread = self.thread(turn);
+        let failures = mem::take(&mut thread.unrouted_failures);
+        if mem::replace(&mut thread.is_routed, true) || failures.is_empty() {
+            return;
+        }
+        thread.last_call = None;
+        tree.set_outcome(turn, Outcome::Ok);
+        for id in failures {
+            if let Some(call) = tree.call_mut(id) {
+                call.is_helper = true;
+            }
+            tree.send(id);
+        }
+    }
+
+    /// Every attempt gave an answer that the CLI could not use, even if each was a 200.
+    pub fn note_exhausted_retries(&mut self, log: &Log<'_>, tree: &mut Tree, turn: SpanId) {
+        let is_in_turn = tree.turn_mut(turn).is_some();
+        let thread = self.thread(turn);
+        let has_subagent_failed = thread.batch.is_waiting() || has_running_subagent(tree, turn);
+        if !is_in_turn || has_subagent_failed || thread.last_reply() == Some(Reply::Cancelled) {
+            return;
+        }
+        let kind = log.label("final_error_type").unwrap_or_else(|| "content_retry_failure".to_owned());
+        let outcome = match tree.get(turn).map(|turn| &turn.outcome) {
+            Some(failed @ Outcome::Failed(_)) => failed.clone(),
+            _ => Outcome::Failed(Failure { kind, message: None }),
+        };
+        self.note_main_call(tree, turn, log.at, Reply::FailedForGood, outcome);
     }
 
     /// A turn ends as its latest main call does. Returns whether this one is the latest.
-    fn note_main_call(
+    pub fn note_main_call(
         &mut self,
         tree: &mut Tree,
         scope: SpanId,
@@ -258,47 +236,6 @@ impl GeminiReader {
             tree.set_outcome(scope, outcome);
         }
         true
-    }
-
-    /// The agent has moved on from the calls that it began before `at`.
-    fn leave_requests(&mut self, scope: SpanId, at: UnixTime) {
-        for request in self.thread(scope).requests.iter_mut().filter(|request| request.start < at) {
-            request.left_at.get_or_insert(at);
-        }
-    }
-
-    /// The calls in flight will get no answer, and their turn is over.
-    pub fn drop_requests(&mut self, tree: &mut Tree, at: UnixTime) {
-        let Some(turn) = tree.latest_turn().map(Span::id) else { return };
-        if !self.thread(turn).requests.is_empty() {
-            self.leave_requests(turn, at);
-            self.note_main_call(tree, turn, at, Reply::Unanswered, Outcome::Unfinished);
-        }
-    }
-
-    pub fn abandon_requests(&mut self, tree: &mut Tree, scope: SpanId) {
-        let mut requests = mem::take(&mut self.thread(scope).requests);
-        for request in &mut requests {
-            self.abandon(tree, scope, request);
-        }
-        self.thread(scope).requests = requests;
-    }
-
-    fn abandon(&mut self, tree: &mut Tree, scope: SpanId, request: &mut OpenRequest) {
-        if mem::replace(&mut request.is_sent, true) {
-            return;
-        }
-        let is_main = request.caller.is_main();
-        if is_main && self.note_main_call(tree, scope, request.start, Reply::Unanswered, Outcome::Unfinished)
-        {
-            tree.read_results(request.id);
-        }
-        if let Some(left_at) = request.left_at {
-            tree.finish(request.id, left_at, Outcome::Unfinished);
-        } else if let Some(scope) = tree.get(scope) {
-            tree.set_times(request.id, request.start, scope.end);
-        }
-        tree.send(request.id);
     }
 }
 
@@ -349,15 +286,19 @@ fn response_of(log: &Log<'_>) -> (ResponseText, Outcome) {
 
 fn error_of(log: &Log<'_>, status: Option<i64>) -> (Reply, Outcome) {
     let mut texts = log.error().into_iter().chain(log.error_type());
-    if status.is_none() && texts.any(|text| text.contains("AbortError") || text.contains("aborted")) {
+    if status.is_none() && texts.any(means_aborted) {
         return (Reply::Cancelled, Outcome::Cancelled);
     }
     let failure = log.failure(&status.map_or("api_error".to_owned(), |status| status.to_string()));
-    let is_retried = matches!(status, None | Some(408 | 429 | 499 | 500..));
-    (if is_retried { Reply::FailedForNow } else { Reply::FailedForGood }, Outcome::Failed(failure))
+    let reply = match status {
+        Some(429) => Reply::OverQuota,
+        None | Some(408 | 499 | 500..) => Reply::FailedForNow,
+        Some(_) => Reply::FailedForGood,
+    };
+    (reply, Outcome::Failed(failure))
 }
 
-/// The CLI lists one for each chunk.
+/// The CLI lists one for each chunk, and says `stop` for a chunk that has none.
 fn finish_reasons(log: &Log<'_>) -> Vec<String> {
     let mut reasons: Vec<String> = Vec::new();
     let logged = log.attributes.get("finish_reasons").into_iter().flat_map(Any::elements);
@@ -365,6 +306,9 @@ fn finish_reasons(log: &Log<'_>) -> Vec<String> {
         if reasons.len() < MAX_FINISH_REASONS && !reasons.contains(&reason) {
             reasons.push(reason);
         }
+    }
+    if reasons.len() > 1 {
+        reasons.retain(|reason| reason != "stop");
     }
     reasons
 }

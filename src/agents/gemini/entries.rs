@@ -3,8 +3,10 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
-use super::log::{DETAILS, event_name, is_about_a_tool, model_name};
-use crate::agents::{Effect, Entry, Record, entry};
+use super::log::{DETAILS, event_name, is_about_a_tool, model_name, prompt_id};
+use super::owner::INTERACTIVE_MARK;
+use crate::agents::{Effect, Entry, Parent, Record, entry};
+use crate::privacy::label;
 use crate::trace::{Fingerprint, derive};
 
 const SESSION_KEYS: [&str; 2] = ["session.id", "sessionId"];
@@ -17,6 +19,7 @@ pub fn of(records: Vec<Record<'_>>) -> Vec<Entry<'_>> {
     for entry in &mut entries {
         entry.effect = effect(&entry.record);
     }
+    name_former_sessions(&mut entries);
     tell_twins_apart(&mut entries);
     for details in details {
         let calls = entries.iter_mut().filter_map(|call| Some((distance(call, &details)?, call)));
@@ -34,6 +37,22 @@ fn effect(record: &Record<'_>) -> Effect {
         // It is logged under the new session's id.
         "slash_command" if record.text("command") == Some("clear") => Effect::Replaces,
         _ => Effect::Continues,
+    }
+}
+
+/// The quota dialog gives the session a new id. The prompt id of the turn in progress keeps the old one.
+fn name_former_sessions(entries: &mut [Entry<'_>]) {
+    let mut former = None;
+    for entry in entries.iter_mut().rev() {
+        let prefix = prompt_id(&entry.record).split_once(INTERACTIVE_MARK).map(|(session, _)| session);
+        if let Some(prefix) = prefix.filter(|prefix| *prefix != entry.session) {
+            if event_name(&entry.record) != "user_prompt" {
+                entry.parent = Some(Parent::Named(label(prefix)));
+                former = entry.parent.clone();
+            }
+        } else if event_name(&entry.record) == "flash_fallback" {
+            entry.parent = former.take().or(Some(Parent::AtWork));
+        }
     }
 }
 

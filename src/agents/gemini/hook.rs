@@ -1,6 +1,9 @@
 //! What `POST /notify` takes: the input of Gemini's hooks, or the payload of the older script.
 
+use std::time::Duration;
+
 use serde::Deserialize;
+use serde::de::IgnoredAny;
 
 use super::{Gemini, PROFILE};
 use crate::agents::Notice;
@@ -14,6 +17,8 @@ use crate::trace::{EndReason, Ending, Session, names};
 
 /// The hooks that end a turn and a session.
 pub const EVENTS: [&str; 2] = ["AfterAgent", "SessionEnd"];
+/// The time that the CLI gives a hook by default, and that of a batch of logs.
+const SLOWEST_HOOK: Duration = Duration::from_secs(66);
 const RUN_FINISHED: &str = "ag_ui.run_finished";
 const STRING_VALUE: u64 = 1;
 
@@ -34,6 +39,8 @@ struct Payload {
     #[serde(rename = "sessionId", alias = "session.id")]
     script_session_id: Option<String>,
     cwd: Option<String>,
+    /// Only the CLI itself gives one.
+    transcript_path: Option<IgnoredAny>,
     timestamp: Option<serde_json::Value>,
     prompt_response: Option<String>,
     #[serde(rename = "last-assistant-message")]
@@ -48,6 +55,7 @@ pub fn read(input: &[u8], policy: &TextPolicy, now: UnixTime) -> serde_json::Res
     let (Some(ending), Some(session)) = (ending, session) else { return Ok(None) };
 
     let written = payload.timestamp.and_then(|time| time.as_str()?.parse::<jiff::Timestamp>().ok());
+    let longest_wait = if payload.transcript_path.is_some() { SLOWEST_HOOK } else { PROFILE.slowest_batch };
     let is_answer_offered = payload.script_answer.is_some();
     let answer = payload.script_answer.or(payload.prompt_response);
     Ok(Some(Notice {
@@ -55,6 +63,7 @@ pub fn read(input: &[u8], policy: &TextPolicy, now: UnixTime) -> serde_json::Res
         session: label(&session),
         ending,
         at: written.map_or(now, UnixTime::from),
+        logged_within: payload.hook_event_name.map(|_| longest_wait),
         directory: payload.cwd.and_then(|cwd| policy.preview(&cwd)),
         answer: answer.and_then(|answer| policy.preview(&answer)),
         is_answer_offered,

@@ -18,6 +18,7 @@ const COMMON: &[&str] = &[
     "user.email",
     "interactive",
     "auth_type",
+    "experiments.ids",
     "event.name",
     "event.timestamp",
     "prompt_id",

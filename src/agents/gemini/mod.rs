@@ -3,17 +3,22 @@
 //! Its logs give no id to a model call or a tool, so most of this folder pairs records by their
 //! times, and knows how the releases from 0.7 on differ.
 
+mod batch;
 mod calls;
 mod entries;
 pub mod format_1;
 mod harmless;
+mod held;
 mod hook;
+mod hook_calls;
 mod log;
 mod messages;
+mod native;
 mod outfile;
 mod owner;
 mod reader;
 mod request_text;
+mod requests;
 mod response_text;
 mod settings;
 mod subagents;
@@ -25,7 +30,7 @@ use std::time::Duration;
 use serde_json::Value;
 
 use super::settings::AgentSettings;
-use super::{Agent, Entry, Notice, Reader, Record, SavedRecord};
+use super::{Agent, Entry, NativeSpan, Notice, Reader, Record, SavedRecord};
 use crate::otlp::attributes::Attributes;
 use crate::privacy::{Allowlist, TextPolicy};
 use crate::time::UnixTime;
@@ -69,6 +74,10 @@ impl Agent for Gemini {
 
     fn entries<'a>(&self, records: Vec<Record<'a>>) -> Vec<Entry<'a>> {
         entries::of(records)
+    }
+
+    fn session_of<'a>(&self, span: &NativeSpan<'a>) -> Option<&'a str> {
+        native::session_of(span)
     }
 
     fn settings(&self) -> Option<&'static dyn AgentSettings> {

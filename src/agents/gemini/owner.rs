@@ -11,7 +11,7 @@ const SESSION_HELPERS: &[&str] = &["compress-", "session-summary", "skill-extrac
 /// Prompt ids of helper work inside a turn, for releases that log no role.
 const TURN_HELPERS: &[&str] =
     &["edit-corrector", "llm-fixer", "steering-ack", "context-compression", "summarize"];
-const ROUTER_HELPER: &str = "classifier-router";
+pub const ROUTER_HELPER: &str = "classifier-router";
 
 #[derive(Debug, PartialEq)]
 pub enum Owner {

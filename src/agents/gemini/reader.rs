@@ -5,17 +5,23 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::calls::{OpenRequest, Reply};
-use super::hook;
+use super::batch::Batch;
+use super::calls::Reply;
+use super::held::{HeldBatch, InnerCall};
 use super::log::{DETAILS, Log, event_name, is_about_a_tool, prompt_id};
-use super::messages::parse;
+use super::native::Natives;
 use super::owner::{INTERACTIVE_MARK, Owner};
-use super::tools::Batch;
-use crate::agents::{Context, Effect, Entry, Reader, Record};
+use super::requests::OpenRequest;
+use crate::agents::{Context, Effect, Entry, NativeId, NativeSpan, Reader, Record};
 use crate::otlp::attributes::Any;
 use crate::privacy::{NO_TEXT, TextPolicy, label};
 use crate::time::UnixTime;
-use crate::trace::{EndReason, Ending, Hook, Kind, Outcome, Session, Setup, Span, SpanId, Timing, Tree};
+use crate::trace::{EndReason, Ending, Session, Setup, Span, SpanId, Timing, Tree};
+
+/// Nothing says whether a dialog was shown, and the CLI itself can take 0.7 s to start a command.
+const SHORTEST_APPROVAL: Duration = Duration::from_millis(750);
+/// In YOLO mode only a question or a policy brings up a dialog.
+const SHORTEST_APPROVAL_IN_YOLO: Duration = Duration::from_secs(2);
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct GeminiReader {
@@ -25,6 +31,18 @@ pub struct GeminiReader {
     pub has_logged_text: bool,
     /// By the span of their turn, subagent or session.
     pub threads: BTreeMap<SpanId, Thread>,
+    /// Its requests name a native span, as they do from 0.32.
+    pub has_native_spans: bool,
+    pub natives: Natives,
+    /// The oldest first.
+    pub held: Vec<HeldBatch>,
+    pub inner_calls: Vec<InnerCall>,
+    /// Finished, and kept for the next main call, which may start another turn.
+    pub router_calls: Vec<SpanId>,
+    /// Sent without an answer, and remembered so that a late cancellation makes no second span.
+    pub abandoned: Vec<OpenRequest>,
+    /// A wait for a tool that is at least this long was a person's. `None` where there is no person.
+    pub shortest_approval: Option<Duration>,
 }
 
 /// One line of conversation with the model: call, tools, call.
@@ -36,6 +54,14 @@ pub struct Thread {
     pub batch: Batch,
     /// The start of the latest main call, and how it ended.
     pub last_call: Option<(UnixTime, Reply)>,
+    /// Of a turn: its model has been chosen.
+    pub is_routed: bool,
+    /// Of a turn: failed calls without a role, from before that.
+    pub unrouted_failures: Vec<SpanId>,
+    /// Of a turn: when the next one began.
+    pub over_at: Option<UnixTime>,
+    /// Of a subagent.
+    pub native: Option<NativeId>,
 }
 
 impl Thread {
@@ -61,8 +87,21 @@ impl Reader for GeminiReader {
             _ if is_about_a_tool(log) => self.hold_for_tool(log, &mut session.tree),
             _ => self.read_event(log, session),
         };
+        self.send_what_is_ready(session);
         self.report_activity(&mut session.tree);
         span
+    }
+
+    fn read_native_span(&mut self, span: &NativeSpan<'_>, session: &mut Session) {
+        self.natives.add(span);
+        self.send_what_is_ready(session);
+        self.report_activity(&mut session.tree);
+    }
+
+    fn absorb(&mut self, saved: &[u8]) {
+        if let Ok(other) = rmp_serde::from_slice::<Self>(saved) {
+            self.natives.absorb(other.natives);
+        }
     }
 
     fn timing(&self, entry: &Entry<'_>, session: &Session) -> Timing {
@@ -86,19 +125,20 @@ impl Reader for GeminiReader {
     }
 
     fn end_turn(&mut self, tree: &mut Tree, turn: SpanId, reason: EndReason) {
-        tree.release_events(turn);
+        if tree.latest_turn().map(Span::id) == Some(turn) {
+            tree.release_events(turn);
+        }
         self.close_thread(tree, turn);
         tree.send_turn(turn, reason);
     }
 
     fn end_trace(&mut self, tree: &mut Tree) {
         tree.release_events(tree.root());
-        let sent: Vec<SpanId> = tree.spans.iter().filter(|span| span.is_sent).map(Span::id).collect();
-        for scope in sent {
-            self.abandon_requests(tree, scope);
-        }
         self.close_thread(tree, tree.root());
         self.threads.clear();
+        self.held.clear();
+        self.inner_calls.clear();
+        self.router_calls.clear();
     }
 }
 
@@ -111,13 +151,18 @@ impl GeminiReader {
     pub fn close_thread(&mut self, tree: &mut Tree, scope: SpanId) {
         self.abandon_requests(tree, scope);
         self.close_batch(tree, scope);
-        self.thread(scope).last_call = None;
+        self.stop_waiting(tree, scope);
+        self.threads.remove(&scope);
     }
 
     fn learn_settings(&mut self, record: &Record<'_>, session: &mut Session) {
         let mut is_interactive = record.flag("interactive");
         match event_name(record) {
-            "config" => session.setup = setup(record),
+            "config" => {
+                session.setup = setup(record);
+                // A new start counts its prompts from zero again.
+                session.tree.past_turns.clear();
+            }
             "user_prompt" => {
                 // The oldest releases do not say, but the id of their prompts shows it.
                 is_interactive.get_or_insert_with(|| prompt_id(record).contains(INTERACTIVE_MARK));
@@ -135,6 +180,11 @@ impl GeminiReader {
             session.auth_type = Some(label(auth_type));
         }
         session.is_interactive = is_interactive.or(session.is_interactive);
+        self.shortest_approval = match (session.is_interactive, session.setup.approval_mode.as_deref()) {
+            (Some(false), _) => None,
+            (_, Some("yolo")) => Some(SHORTEST_APPROVAL_IN_YOLO),
+            _ => Some(SHORTEST_APPROVAL),
+        };
     }
 
     /// Releases without roles log the conversation despite `logPrompts: false`, and all log error texts.
@@ -145,47 +195,33 @@ impl GeminiReader {
     }
 
     fn read_event(&mut self, log: &Log<'_>, session: &mut Session) -> SpanId {
-        let scope = self.place(&Owner::of_event(log), log.entry, log.at, session);
-        let span = session.tree.add_event(scope, log.as_span_event());
+        let tree = &mut session.tree;
+        let scope = self.place_event(&Owner::of_event(log), log.at, tree);
+        if event_name(log) == "model_routing" {
+            self.note_routing(tree, scope);
+            // Like the router's call, it can be for a turn that has not shown itself yet.
+            tree.hold_event(String::new(), log.as_span_event(), scope);
+            return scope;
+        }
+        let span = tree.add_event(scope, log.as_span_event());
         match (event_name(log), log.text("command")) {
             ("slash_command", Some("quit" | "exit")) => {
                 session.signal(Ending::Session(EndReason::Quit), log.at)
             }
-            ("conversation_finished", _) => session.signal(Ending::Turn(EndReason::Finished), log.at),
-            ("loop_detected", _) => self.drop_requests(&mut session.tree, log.at),
+            ("conversation_finished", _) => {
+                if let Some((_, reply @ (Reply::OverQuota | Reply::SentBack))) =
+                    &mut self.thread(scope).last_call
+                {
+                    *reply = Reply::Unanswered;
+                }
+                session.signal(Ending::Turn(EndReason::Finished), log.at);
+            }
+            ("loop_detected", _) => self.drop_requests(tree, log.at),
+            ("chat.content_retry_failure", _) => self.note_exhausted_retries(log, tree, scope),
             _ => {}
         }
         span
     }
-
-    /// The folder is no prompt, so `folder_policy` lets it be known where prompts are hidden.
-    fn read_hook(&mut self, log: &Log<'_>, session: &mut Session, folder_policy: &TextPolicy) -> SpanId {
-        if session.directory.is_none() {
-            let input = log.text("hook_input").and_then(parse::<HookInput>);
-            session.directory = input.and_then(|input| folder_policy.preview(&input.cwd?));
-        }
-        let event = log.label("hook_event_name").unwrap_or_default();
-        let start = log.at - log.duration().unwrap_or_default();
-        let scope = self.place(&Owner::of_hook(&event), log.entry, start, session);
-        if let Some(ending) = hook::ending(&event) {
-            session.signal(ending, log.at);
-        }
-
-        let id = log.span_id("hook");
-        let attributes = log.attributes_where(|key| {
-            matches!(key, "hook_name" | "hook_type" | "exit_code" | "stdout" | "stderr")
-        });
-        let failure = (log.flag("success") == Some(false)).then(|| log.failure("hook_error"));
-        session.tree.start(id, scope, start, Kind::Hook(Hook { event, attributes }));
-        session.tree.finish(id, log.at, Outcome::of(failure));
-        session.tree.send(id);
-        id
-    }
-}
-
-#[derive(Deserialize)]
-struct HookInput {
-    cwd: Option<String>,
 }
 
 fn setup(config: &Record<'_>) -> Setup {

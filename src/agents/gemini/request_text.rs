@@ -4,12 +4,19 @@ use memchr::memmem;
 use serde::de::IgnoredAny;
 
 use super::log::Log;
-use super::messages::{Message, Part, parse};
+use super::messages::{Function, Message, Part, parse};
 use crate::otlp::attributes::Any;
 use crate::privacy::{Content, FULL_CHARS, TextPolicy, label};
 
 const DIRECTORY_MARKS: [&str; 2] =
     [r"Workspace Directories:**\n  - ", "currently working in the directory: "];
+/// What follows a prompt that names files with `@`.
+const FILES_MARK: &str = "--- Content from referenced files ---";
+/// How the CLI's own questions to the model begin. Releases without roles tell them apart in no other way.
+const CHECK_MARKS: [&str; 2] = ["Analyze *only* the content", "Please analyze the conversation history"];
+const SHELL_TOOL: &str = "run_shell_command";
+/// What the shell tool puts after the exit code, in the releases that log that nowhere else.
+const AFTER_EXIT_CODE: [&str; 3] = ["Signal: ", "Background PIDs: ", "Process Group PGID: "];
 const PREAMBLE_BYTES: usize = 4096;
 /// Places that are tried as the start of the last message, before the list is parsed from its front.
 const MAX_GUESSES: usize = 8;
@@ -28,11 +35,14 @@ pub struct RequestText {
 pub struct Prompt {
     pub text: Option<String>,
     pub length: u64,
+    /// The CLI wrote it.
+    pub is_check: bool,
 }
 
 pub struct ToolResult {
     pub tool: String,
     pub text: Option<String>,
+    pub exit_code: Option<i64>,
 }
 
 impl RequestText {
@@ -56,15 +66,10 @@ impl RequestText {
         request.last_message = policy.body(&last.readable());
         request.directory = directory(text).and_then(|directory| policy.preview(&directory));
         if !last.has_results() {
-            let prompt = last.parts.0.iter().find_map(Part::spoken);
-            request.prompt =
-                prompt.map(|text| Prompt { text: policy.body(text), length: text.chars().count() as u64 });
+            request.prompt = Prompt::in_message(&last, policy);
         }
+        request.tool_results = last.results().map(|result| ToolResult::of(result, policy)).collect();
         if policy.content == Content::Full {
-            for result in last.results() {
-                let text = policy.body(&result.result());
-                request.tool_results.push(ToolResult { tool: label(&result.name), text });
-            }
             let mut messages = vec![last.conventional()];
             while let Some(message) = pop_message(&mut earlier)
                 && text.len() - earlier.len() < FULL_CHARS * 3 / 4
@@ -75,6 +80,34 @@ impl RequestText {
         }
         request
     }
+}
+
+impl Prompt {
+    /// The message can begin with earlier text that got no answer.
+    fn in_message(message: &Message, policy: &TextPolicy) -> Option<Self> {
+        let texts = message.parts.0.iter().filter_map(Part::spoken);
+        let text = texts.take_while(|text| !text.trim_start().starts_with(FILES_MARK)).last()?;
+        let is_check = CHECK_MARKS.iter().any(|mark| text.starts_with(mark));
+        Some(Self { text: policy.body(text), length: text.chars().count() as u64, is_check })
+    }
+}
+
+impl ToolResult {
+    fn of(result: &Function, policy: &TextPolicy) -> Self {
+        let is_kept = policy.content == Content::Full;
+        let is_command = result.name == SHELL_TOOL;
+        let text = if is_kept || is_command { result.result() } else { String::new() };
+        Self {
+            tool: label(&result.name),
+            text: if is_kept { policy.body(&text) } else { None },
+            exit_code: if is_command { exit_code(&text) } else { None },
+        }
+    }
+}
+
+fn exit_code(result: &str) -> Option<i64> {
+    let line = result.lines().rfind(|line| !AFTER_EXIT_CODE.iter().any(|start| line.starts_with(start)))?;
+    line.strip_prefix("Exit Code: ")?.parse().ok()
 }
 
 /// Takes the last message off the elements of a JSON list.

@@ -1,50 +1,24 @@
-//! The tools that one model call asked for.
-//!
-//! They are sent together when the model is called again: only then are their true start, their
-//! results and their subagents all known.
+//! Tools, from the model's request for them to the next call, which reads their results.
 
 use std::mem;
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
+use super::batch::{Batch, BatchTool, Fate};
 use super::calls::Reply;
+use super::held::{HeldBatch, show_run};
 use super::log::{Log, prompt_id};
 use super::messages::parse;
 use super::owner::{INTERACTIVE_MARK, Owner};
 use super::reader::GeminiReader;
 use super::request_text::ToolResult;
 use super::response_text::ToolRequest;
-use super::subagents::subagents_in;
 use crate::privacy::label;
 use crate::time::UnixTime;
-use crate::trace::{Kind, MAX_PER_SPAN, Outcome, Session, Span, SpanId, Tree};
+use crate::trace::{Failure, Kind, MAX_PER_SPAN, Outcome, Session, Span, SpanId, Tree};
 
-#[derive(Default, Serialize, Deserialize)]
-pub struct Batch {
-    /// The call that asked, and when it ended.
-    pub asked: Option<(SpanId, UnixTime)>,
-    pub waiting: Vec<BatchTool>,
-    pub done: Vec<BatchTool>,
-    /// Each tool's duration is its own. Otherwise all are counted from the start of the batch.
-    pub is_serial: bool,
-}
-
-#[derive(Default, Serialize, Deserialize)]
-pub struct BatchTool {
-    pub id: SpanId,
-    pub name: String,
-    /// Tells apart two calls of one tool, whatever text is kept.
-    pub arguments_hash: u64,
-    /// Its place among the tools that were asked for, and so among their results.
-    pub position: Option<usize>,
-    pub logged_at: UnixTime,
-    pub duration: Duration,
-    /// Start and end, in the rare case that they are logged.
-    pub logged_times: Option<(UnixTime, UnixTime)>,
-    pub is_refused: bool,
-    pub subagent_id: Option<String>,
-}
+const REFUSED: &str = "rejected";
 
 #[derive(Default, Deserialize)]
 struct Metadata {
@@ -54,36 +28,8 @@ struct Metadata {
     model_removed_lines: Option<u64>,
     #[serde(rename = "agentId")]
     agent_id: Option<String>,
-}
-
-impl Batch {
-    pub fn is_waiting(&self) -> bool {
-        !self.waiting.is_empty()
-    }
-
-    pub fn has_results(&self) -> bool {
-        !self.done.is_empty()
-    }
-
-    /// When the person refuses every tool, the model is not called again.
-    pub fn was_refused(&self) -> bool {
-        self.has_results() && self.done.iter().all(|tool| tool.is_refused)
-    }
-
-    /// The CLI renames some tools and edits some arguments, so the best match need not be exact.
-    fn claim(&mut self, logged: &ToolRequest, at: UnixTime) -> Option<BatchTool> {
-        let earlier = self.waiting.iter().enumerate().filter(|(_, asked)| asked.logged_at <= at);
-        let (place, _) = earlier.min_by_key(|(_, asked)| {
-            (asked.name != logged.tool.name, asked.arguments_hash != logged.arguments_hash)
-        })?;
-        Some(self.waiting.remove(place))
-    }
-}
-
-impl BatchTool {
-    fn own_start(&self) -> UnixTime {
-        self.logged_at - self.duration
-    }
+    #[serde(rename = "exitCode")]
+    exit_code: Option<i64>,
 }
 
 impl GeminiReader {
@@ -103,6 +49,7 @@ impl GeminiReader {
             batch.waiting.push(BatchTool {
                 id,
                 name: request.tool.name.clone(),
+                call_id: request.tool.call_id.clone(),
                 arguments_hash: request.arguments_hash,
                 position: Some(position),
                 logged_at: at,
@@ -125,30 +72,34 @@ impl GeminiReader {
         if log.entry.is_twin && asked.is_none() && thread.last_reply() != Some(Reply::Hidden) {
             return thread.batch.done.last().map_or(scope, |tool| tool.id);
         }
+        let asked = asked.unwrap_or_else(|| BatchTool { id: log.span_id("tool"), ..BatchTool::default() });
+        let id = asked.id;
         let metadata: Metadata = log.text("metadata").and_then(parse).unwrap_or_default();
-        let id = asked.as_ref().map_or(log.span_id("tool"), |tool| tool.id);
         let has_clock_stepped = !session.clock.step.is_zero();
-        thread.batch.is_serial = is_serial;
-        thread.batch.done.push(BatchTool {
-            id,
+        let batch = &mut thread.batch;
+        batch.is_serial = is_serial;
+        batch.done.push(BatchTool {
             name: logged.tool.name.clone(),
-            arguments_hash: logged.arguments_hash,
-            position: asked.and_then(|tool| tool.position),
             logged_at: log.at,
             duration: log.duration().unwrap_or_default(),
             logged_times: if has_clock_stepped { None } else { logged_times(log) },
-            is_refused: is_refused(log),
+            fate: fate_of(log),
             subagent_id: metadata.agent_id.as_deref().map(label),
+            native_batch: log.native_span,
+            ..asked
         });
-        let is_full = thread.batch.done.len() >= MAX_PER_SPAN;
 
         let tree = &mut session.tree;
         tree.start(id, scope, log.at, Kind::Tool(logged.tool.clone()));
+        tree.extend(scope, log.at, log.at);
         describe(tree, id, logged, log, &metadata);
         tree.claim_events(id);
-        let has_no_next_call = scope == tree.root() || tree.get(scope).is_some_and(|scope| scope.is_sent);
-        if has_no_next_call || is_full {
-            self.send_tools(tree, scope, Vec::new(), Vec::new());
+        show_interruption(tree, scope, batch);
+        let has_no_next_call = scope == tree.root();
+        if has_no_next_call || batch.done.len() >= MAX_PER_SPAN {
+            let done =
+                Batch { asked: batch.asked, done: mem::take(&mut batch.done), is_serial, ..Batch::default() };
+            self.hold(tree, HeldBatch { scope, closed_at: log.at, batch: done });
         }
         id
     }
@@ -176,68 +127,68 @@ impl GeminiReader {
 
     /// The model is called again at `at`, so the tools that were asked for before then are over.
     pub fn finish_batch(&mut self, tree: &mut Tree, scope: SpanId, at: UnixTime, results: Vec<ToolResult>) {
-        if self.thread(scope).batch.asked.is_none_or(|(_, asked_at)| asked_at <= at) {
-            self.send_tools(tree, scope, results, Vec::new());
-            withdraw(tree, mem::take(&mut self.thread(scope).batch).waiting);
+        if self.thread(scope).batch.asked.is_some_and(|(_, asked_at)| at < asked_at) {
+            return;
         }
+        let mut batch = mem::take(&mut self.thread(scope).batch);
+        withdraw(tree, mem::take(&mut batch.waiting));
+        for (position, result) in results.into_iter().enumerate() {
+            let tool =
+                batch.done.iter().find(|tool| tool.position == Some(position) && tool.name == result.tool);
+            if let Some(tool) = tool {
+                tree.set_output(tool.id, result.text);
+                tree.set_exit_code(tool.id, result.exit_code);
+            }
+        }
+        self.hold(tree, HeldBatch { scope, closed_at: at, batch });
     }
 
-    /// Sends every tool and subagent of a scope that ends, finished or not.
+    /// The scope ends, so a tool that has not been logged never will be.
     pub fn close_batch(&mut self, tree: &mut Tree, scope: SpanId) {
-        let mut unlogged = mem::take(&mut self.thread(scope).batch.waiting);
+        let mut batch = mem::take(&mut self.thread(scope).batch);
         // Older releases do not log the tool with which a subagent gives its result.
-        if tree.get(scope).is_some_and(|span| span.as_subagent().is_some() && !span.is_running()) {
-            withdraw(tree, mem::take(&mut unlogged));
+        if tree.get(scope).is_some_and(|span| span.as_subagent().is_some() && span.outcome == Outcome::Ok) {
+            withdraw(tree, mem::take(&mut batch.waiting));
         }
-        self.send_tools(tree, scope, Vec::new(), unlogged);
-        for subagent in subagents_in(tree, scope) {
-            self.send_subagent(tree, subagent);
+        let Some(Span { end, outcome, .. }) = tree.get(scope) else { return };
+        let scope_end = *end;
+        let is_cancelled = batch.was_interrupted() || *outcome == Outcome::Cancelled;
+        for tool in &batch.waiting {
+            tree.set_times(tool.id, tool.logged_at, scope_end);
+            if is_cancelled {
+                tree.set_outcome(tool.id, Outcome::Cancelled);
+            }
         }
+        self.hold(tree, HeldBatch { scope, closed_at: UnixTime::MAX, batch });
     }
 
-    fn send_tools(
-        &mut self,
-        tree: &mut Tree,
-        scope: SpanId,
-        mut results: Vec<ToolResult>,
-        unlogged: Vec<BatchTool>,
-    ) {
-        let batch = &mut self.thread(scope).batch;
-        let asked_by = batch.asked.map(|(call, _)| call);
-        let mut tools = mem::take(&mut batch.done);
-        let shared_start = if batch.is_serial { None } else { tools.iter().map(BatchTool::own_start).min() };
-        for tool in &tools {
-            let start = shared_start.unwrap_or(tool.own_start());
-            let (start, end) = tool.logged_times.unwrap_or((start, start + tool.duration));
-            tree.set_times(tool.id, start, end);
-            let result = tool.position.and_then(|position| results.get_mut(position));
-            if let Some(result) = result.filter(|result| result.tool == tool.name) {
-                tree.set_output(tool.id, result.text.take());
-            }
+    fn hold(&mut self, tree: &mut Tree, held: HeldBatch) {
+        for (tool, run) in held.batch.runs(&self.natives) {
+            show_run(tree, tool.id, &run);
         }
-        let scope_end = tree.get(scope).map(|scope| scope.end).unwrap_or_default();
-        for tool in unlogged {
-            tree.set_times(tool.id, tool.logged_at, scope_end);
-            tools.push(tool);
+        for tool in &held.batch.done {
+            tree.add_result(held.scope, tool.id);
         }
-
-        let subagents = self.adopt_subagents(tree, scope, &tools);
-        for tool in &tools {
-            if let Some(call) = asked_by {
-                tree.link_to_call(tool.id, call);
-            }
-            tree.add_result(scope, tool.id);
-            tree.send(tool.id);
-        }
-        for subagent in subagents {
-            tree.send(subagent);
-        }
+        self.held.push(held);
     }
 }
 
 fn withdraw(tree: &mut Tree, tools: Vec<BatchTool>) {
     for tool in tools {
         tree.withdraw(tool.id);
+    }
+}
+
+/// Refusing one tool ends its whole batch, and the others are logged as if they had been stopped.
+fn show_interruption(tree: &mut Tree, scope: SpanId, batch: &mut Batch) {
+    if tree.turn_mut(scope).is_some() && batch.has(Fate::Stopped) {
+        tree.set_outcome(scope, if batch.has(Fate::Refused) { Outcome::Ok } else { Outcome::Cancelled });
+    }
+    if batch.has(Fate::Refused) {
+        for tool in batch.done.iter_mut().filter(|tool| tool.fate == Fate::Stopped) {
+            tool.fate = Fate::Refused;
+            tree.set_outcome(tool.id, Outcome::Failed(Failure { kind: REFUSED.to_owned(), message: None }));
+        }
     }
 }
 
@@ -250,21 +201,29 @@ fn describe(tree: &mut Tree, id: SpanId, logged: ToolRequest, log: &Log<'_>, met
     tool.decision = log.label("decision");
     tool.mcp_server = log.label("mcp_server_name");
     tool.changed_lines = metadata.model_added_lines.zip(metadata.model_removed_lines);
+    tool.result_size = log.count("content_length");
     *input = logged.arguments;
-    *outcome = outcome_of(log);
+    *outcome = match fate_of(log) {
+        Fate::Refused => Outcome::Failed(log.failure(REFUSED)),
+        Fate::Stopped => Outcome::Cancelled,
+        Fate::Ran if has_succeeded(log) => Outcome::Ok,
+        Fate::Ran | Fate::Blocked => Outcome::Failed(log.failure("tool_error")),
+    };
+    tree.set_exit_code(id, metadata.exit_code);
 }
 
-fn is_refused(log: &Log<'_>) -> bool {
-    log.text("decision") == Some("reject")
+fn has_succeeded(log: &Log<'_>) -> bool {
+    log.flag("success").unwrap_or(log.text("error").is_none())
 }
 
-fn outcome_of(log: &Log<'_>) -> Outcome {
-    if is_refused(log) {
-        Outcome::Failed(log.failure("rejected"))
-    } else if log.flag("success").unwrap_or(log.text("error").is_none()) {
-        Outcome::Ok
-    } else {
-        Outcome::Failed(log.failure("tool_error"))
+fn fate_of(log: &Log<'_>) -> Fate {
+    let has_error = log.error().or(log.error_type()).is_some();
+    match log.text("decision") {
+        Some("reject") => Fate::Refused,
+        _ if has_succeeded(log) => Fate::Ran,
+        _ if !has_error => Fate::Stopped,
+        Some(_) => Fate::Ran,
+        None => Fate::Blocked,
     }
 }
 

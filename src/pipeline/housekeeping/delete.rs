@@ -19,6 +19,7 @@ impl Pipeline {
     /// Once it has succeeded, the store's files hold no copy.
     pub fn delete(&mut self, deletion: &Deletion, now: Now) -> store::Result<Deleted> {
         let (keys, records) = self.store.write_deletions(|txn| {
+            let deletion = &with_aliases(txn, deletion)?;
             let keys = delete_sessions(txn, deletion)?;
             let records = match deletion {
                 Deletion::Sessions(ids) => {
@@ -43,6 +44,14 @@ impl Pipeline {
         self.store.erase()?;
         Ok(Deleted { records, damaged_files: self.store.damaged_files()? })
     }
+}
+
+/// A session's records can be under other ids too.
+fn with_aliases(txn: &Txn<'_>, deletion: &Deletion) -> store::Result<Deletion> {
+    let Deletion::Sessions(ids) = deletion else { return Ok(Deletion::Everything) };
+    let aliases = txn.aliases()?.into_iter().filter(|(_, target)| deletion.covers(Feed::session_id(target)));
+    let aliases = aliases.map(|(alias, _)| Feed::session_id(&alias).to_owned());
+    Ok(Deletion::Sessions(ids.iter().cloned().chain(aliases).collect()))
 }
 
 /// Deletes history and state. Returns the keys of the states.

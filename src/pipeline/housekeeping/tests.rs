@@ -35,7 +35,7 @@ impl Rig {
     }
 
     fn log(&mut self, records: &[serde_json::Value]) {
-        let requests = otlp::from_json(gemini_logs(records).as_bytes(), |_| false).unwrap();
+        let requests = otlp::from_json(gemini_logs(records).as_bytes()).unwrap();
         self.pipeline.ingest(&requests, Feed::Live, self.now).unwrap();
     }
 

@@ -129,10 +129,7 @@ fn an_unknown_event_becomes_a_span_event() {
 fn other_programs_pass_through_untouched() {
     let request = other_logs(&["AIzaSyA0123456789012345678901234567890"]);
     let mut rig = Rig::new(&[("forward_content", "strip"), ("resource_attributes", "team=a")]);
-    assert_eq!(
-        rig.post(&request).sent().bytes("logs"),
-        otlp::from_json(request.as_bytes(), |_| false).unwrap()[0].body
-    );
+    assert_eq!(rig.post(&request).sent().bytes("logs"), otlp::from_json(request.as_bytes()).unwrap()[0].body);
 }
 
 #[test]

@@ -38,7 +38,7 @@ struct Rig {
 
 fn decoded(request: &Recorded) -> Vec<Request> {
     let Some(frame) = request.grpc_frame() else {
-        return otlp::from_json(request.body.as_bytes(), |_| false).unwrap();
+        return otlp::from_json(request.body.as_bytes()).unwrap();
     };
     let signal = Signal::ALL.into_iter().find(|signal| signal.grpc_path() == request.path).unwrap();
     vec![otlp::decode(signal, fixtures::gunzip(&frame[5..])).unwrap()]
@@ -72,9 +72,7 @@ impl Rig {
     }
 
     fn post(&mut self, json: &str) -> &mut Self {
-        self.pipeline
-            .ingest(&otlp::from_json(json.as_bytes(), |_| false).unwrap(), Feed::Live, self.now)
-            .unwrap();
+        self.pipeline.ingest(&otlp::from_json(json.as_bytes()).unwrap(), Feed::Live, self.now).unwrap();
         self
     }
 

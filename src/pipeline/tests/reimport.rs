@@ -21,7 +21,7 @@ const SEARCHES: [&str; 4] = ["notes", "summary", "read_file", "the"];
 impl Rig {
     fn import(&mut self, records: &[String]) -> &mut Self {
         let file = Cursor::new(records.concat());
-        let mut recording = Recording::open(file, Rules::unwanted_spans(false)).unwrap();
+        let mut recording = Recording::open(file).unwrap();
         while let Some(item) = recording.next().unwrap() {
             let Item::Request(request) = item else { panic!("a record was skipped") };
             self.pipeline.ingest(&[request], Feed::Import(1), self.now).unwrap();

@@ -40,11 +40,71 @@ fn pending_work_holds_a_turn_open() {
 }
 
 #[test]
-fn a_hook_waits_for_the_logs_of_its_turn() {
+fn a_hook_waits_until_the_cli_has_logged_its_hooks() {
     let mut rig = Rig::new(&[]);
     assert_eq!(rig.log(&asked()).hook(120, "AfterAgent").wait(5 * SECOND).ends("turn"), NONE);
-    assert_eq!(rig.log(&turn(0, json!({}))[2..]).wait(2 * SECOND).ends("turn"), ["hook"]);
+    assert_eq!(rig.log(&turn(0, json!({}))[2..]).wait(5 * SECOND).ends("turn"), NONE);
+    let logged = event(130, "hook_call", json!({"hook_event_name": "AfterAgent"}));
+    assert_eq!(rig.log(&[logged]).wait(2 * SECOND).ends("turn"), ["hook"]);
     assert_eq!(rig.spans().only("turn")["output.value"], "Done.");
+}
+
+#[test]
+fn a_slow_hook_that_sends_the_agent_back_leaves_one_turn() {
+    let at = (UnixTime::EPOCH + Duration::from_millis(START_MS + 120)).timestamp();
+    let ours =
+        json!({"hook_event_name": "AfterAgent", "session_id": "s", "timestamp": at, "transcript_path": ""});
+    let hooks = [json!({"decision": "deny"}), json!({})].map(|output| {
+        event(
+            40_120,
+            "hook_call",
+            json!({"hook_event_name": "AfterAgent", "duration_ms": 40_000, "stdout": output}),
+        )
+    });
+    let mut rig = Rig::new(&[]);
+    rig.notify(&ours).log(&turn(0, json!({}))).wait(40 * SECOND).log(&hooks).wait(30 * SECOND);
+    let spans = rig.log(&turn(70_000, json!({}))[1..]).wait(HOUR).spans();
+    assert_eq!(spans.only("turn").count("agent.usage.total_tokens"), 2000);
+}
+
+#[test]
+fn work_after_a_pause_of_any_length_continues_its_turn() {
+    for pause in [20 * SECOND, 5 * HOUR] {
+        let ms = pause.as_millis() as u64;
+        let mut rig = Rig::new(&[]);
+        let spans =
+            rig.log(&turn(0, json!({}))).wait(pause).log(&turn(ms, json!({}))[1..]).wait(HOUR).spans();
+        spans.assert_sound();
+        let [first, second] = spans.of("turn")[..] else { panic!("{spans:?}") };
+        assert_eq!((&second["turn.number"], &second["turn.continued"]), (&json!(1), &json!(true)));
+        assert_eq!(second.raw.links[0].span_id, first.raw.span_id);
+        assert_eq!(second.times().1 - second.times().0, 100);
+        assert_eq!(second.count("agent.usage.total_tokens"), 1000);
+        assert_eq!(spans.of("session").iter().map(|span| span.count("session.turn_count")).sum::<i64>(), 1);
+    }
+}
+
+#[test]
+fn the_new_id_from_the_quota_dialog_is_the_same_session_for_logs_hooks_and_delete() {
+    let resource = json!({"service.name": "gemini-cli", "process.pid": 1});
+    let failed =
+        [asked(), vec![event(110, "api_error", json!({"status_code": 429, "duration_ms": 100}))]].concat();
+    let dialog = event(9000, "flash_fallback", json!({"session.id": "t", "prompt_id": ""}));
+    let mut rig = Rig::new(&[]);
+    rig.post(&logs_from(&resource, &failed)).post(&logs_from(&resource, &[dialog]));
+    let mut rig = rig.restart();
+    rig.post(&logs_from(&resource, &turn(9000, json!({"session.id": "t"}))[1..]));
+    rig.notify(&json!({"hook_event_name": "SessionEnd", "session_id": "t"})).wait(2 * SECOND);
+    let reader = crate::store::queries::Reader::open(rig.folder.path()).unwrap().unwrap();
+    let sessions = reader.sessions(&Default::default(), 9, 0).unwrap();
+    assert_eq!(sessions.iter().map(|session| (&*session.id, session.turns)).collect::<Vec<_>>(), [("s", 1)]);
+    drop(reader);
+    assert_eq!(rig.pipeline.open_sessions(), 0);
+
+    rig.pipeline
+        .delete(&crate::store::deletion::Deletion::Sessions(["s".to_owned()].into()), rig.now)
+        .unwrap();
+    assert!(rig.sent().logs().is_empty());
 }
 
 #[test]
@@ -81,8 +141,9 @@ fn a_late_event_goes_under_its_own_turn_and_counts_in_the_session() {
         .wait(HOUR)
         .spans();
     spans.assert_sound();
-    let late = spans.0.iter().find(|span| span["output.value"] == "Late.").unwrap();
+    let late = spans.of("llm").into_iter().find(|span| span["output.value"] == "Late.").unwrap();
     assert_eq!(spans.parent(late).unwrap()["turn.number"], 1);
+    assert_eq!(late.times(), (START_MS as i64 + 1400, START_MS as i64 + 1500));
     assert_eq!(spans.only("session").count("gemini.usage.total_token_count"), 2007);
 }
 

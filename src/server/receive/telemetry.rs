@@ -9,7 +9,7 @@ use super::Port;
 use super::body::discard;
 use super::refusal::{Encoding, Refusal};
 use crate::otlp::{self, Signal, grpc, gzip};
-use crate::pipeline::{Feed, Rules};
+use crate::pipeline::Feed;
 
 pub(super) async fn receive(State(port): State<Port>, request: Request) -> Response {
     let encoding = Encoding::of(request.headers());
@@ -43,10 +43,7 @@ async fn take(port: &Port, request: Request, encoding: Encoding) -> Result<(), R
     };
     let requests = match signal {
         Some(signal) => vec![otlp::decode(signal, body)?],
-        None => otlp::from_json(
-            &{ body },
-            Rules::unwanted_spans(port.hub.rules.config.settings.forward_native_traces),
-        )?,
+        None => otlp::from_json(&{ body })?,
     };
     Ok(port.hub.write(|pipeline, now| pipeline.ingest(&requests, Feed::Live, now))?)
 }

@@ -33,8 +33,8 @@ record!(Session {
 record!(Setup { model, approval_mode, is_sandboxed, mcp_servers, logs_prompts, user });
 record!(Repository { name, branch });
 record!(Clock { latest, step });
-record!(EndSignal { at, reason });
-record!(Tree { spans, held_events, trace_per_turn, has_work, waiting } unsaved { finished, is_preview });
+record!(EndSignal { at, reason, confirmed_within });
+record!(Tree { spans, held_events, past_turns, trace_per_turn, has_work, waiting } unsaved { finished, is_preview });
 record!(HeldEvent { tool_name, event });
 
 record!(Span {
@@ -51,14 +51,13 @@ record!(Span {
     links,
     kind,
     totals,
-    unread_results,
-    is_sent,
-    true_times
+    unread_results
 });
 record!(SpanContext { trace, span });
 record!(SpanEvent { at, name, attributes });
 record!(Failure { kind, message });
-record!(Turn { prompt_id, prompt_length, activity, end_reason });
+record!(Turn { prompt_id, prompt_length, activity, end_reason, is_continued, awaits_native_spans });
+record!(PastTurn { context, number, prompt_id, outcome });
 record!(Subagent { id, name, end_reason });
 record!(Call { prompt_id, model, role, auth_type, is_helper, settings, messages, response, cost });
 record!(Response { id, model, http_status, finish_reasons, messages, usage, time_to_first_chunk });
@@ -84,7 +83,7 @@ choice!(Kind {
 });
 choice!(Outcome { 0 => Running, 1 => Ok, 2 => Failed(failure), 3 => Cancelled, 4 => Unfinished });
 choice!(Activity { 0 => Settled, 1 => Unsure, 2 => Busy });
-choice!(Link { 0 => ProducedBy(call), 1 => Consumes(tool), 2 => ContinuesSession(session) });
+choice!(Link { 0 => ProducedBy(call), 1 => Consumes(tool), 2 => ContinuesSession(session), 3 => ContinuesTurn(turn) });
 choice!(AttributeValue { 0 => Text(text), 1 => Int(number), 2 => Real(number), 3 => Bool(flag), 4 => Texts(texts) });
 choice!(EndReason {
     0 => Open, 1 => NextTurn, 2 => Hook, 3 => Finished, 4 => Idle, 5 => Quit, 6 => Clear, 7 => ProcessExit,

@@ -6,9 +6,10 @@ mod types;
 use std::time::Duration;
 
 use super::Gemini;
-use super::calls::{Caller, OpenRequest, Reply};
+use super::batch::{Batch, BatchTool, Fate};
+use super::calls::Reply;
 use super::reader::{GeminiReader, Thread};
-use super::tools::{Batch, BatchTool};
+use super::requests::{Caller, OpenRequest};
 use crate::agents::{Process, RunId, Sender, Tracker};
 use crate::time::UnixTime;
 use crate::trace::{Clock, EndReason, EndSignal, Fingerprint, Seen, Session, Setup, Sighting, SpanId};
@@ -76,15 +77,18 @@ fn signal(old: old::EndSignal) -> EndSignal {
         old::EndReason::Quit => EndReason::Quit,
         old::EndReason::Clear => EndReason::Clear,
     };
-    EndSignal { at: UnixTime::from_nanos(old.at), reason }
+    EndSignal { at: UnixTime::from_nanos(old.at), reason, confirmed_within: None }
 }
 
 fn reader(old: &old::Session) -> GeminiReader {
     let scopes = old.trace.iter().flat_map(|trace| &trace.scopes);
+    let sent_calls = scopes.clone().flat_map(|scope| &scope.calls).filter(|call| call.sent);
     GeminiReader {
+        abandoned: sent_calls.map(request).collect(),
         has_roles: old.has_roles,
         has_logged_text: old.has_logged_text,
         threads: scopes.map(|scope| (SpanId(scope.anchor.span), thread(scope))).collect(),
+        ..GeminiReader::default()
     }
 }
 
@@ -92,14 +96,17 @@ fn thread(scope: &old::Scope) -> Thread {
     let round = &scope.round;
     Thread {
         is_announced: matches!(&scope.role, old::Role::Turn(turn) if turn.announced),
-        requests: scope.calls.iter().map(request).collect(),
+        requests: scope.calls.iter().filter(|call| !call.sent).map(request).collect(),
         batch: Batch {
             asked: round.asked.as_ref().map(|(call, at)| (SpanId(call.span), UnixTime::from_nanos(*at))),
             waiting: round.waiting.iter().map(batch_tool).collect(),
             done: round.done.iter().map(batch_tool).collect(),
             is_serial: round.one_by_one,
+            hook_ends: Vec::new(),
         },
         last_call: scope.last_call.as_ref().map(|(at, sequel)| (UnixTime::from_nanos(*at), reply(sequel))),
+        is_routed: true,
+        ..Thread::default()
     }
 }
 
@@ -115,7 +122,7 @@ fn request(call: &old::OpenCall) -> OpenRequest {
             is_helper: model.helper,
         },
         left_at: call.left_at.map(UnixTime::from_nanos),
-        is_sent: call.sent,
+        native: None,
     }
 }
 
@@ -129,7 +136,9 @@ fn batch_tool(slot: &old::Slot) -> BatchTool {
         logged_at: UnixTime::from_nanos(slot.logged_at),
         duration: Duration::from_nanos(run.duration),
         logged_times: run.exact.map(|(start, end)| (UnixTime::from_nanos(start), UnixTime::from_nanos(end))),
-        is_refused: run.refused,
+        call_id: run.ask.call_id.clone(),
+        native_batch: None,
+        fate: if run.refused { Fate::Refused } else { Fate::Ran },
         subagent_id: run.agent_id.clone(),
     }
 }

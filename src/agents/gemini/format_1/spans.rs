@@ -6,7 +6,7 @@ use crate::trace::{
     Attribute, AttributeValue, Call, EndReason, Failure, HeldEvent, Hook, Kind, Link, Outcome,
 };
 use crate::trace::{
-    Span, SpanContext, SpanEvent, SpanId, Subagent, Tool, Totals, TraceId, Tree, Turn, Usage,
+    PastTurn, Span, SpanContext, SpanEvent, SpanId, Subagent, Tool, Totals, TraceId, Tree, Turn, Usage,
 };
 
 pub fn context(anchor: &old::Anchor) -> SpanContext {
@@ -25,7 +25,7 @@ pub fn tree(old: old::Trace) -> Tree {
     };
     for scope in old.scopes {
         let id = SpanId(scope.anchor.span);
-        tree.spans.push(scope_span(&scope));
+        add_scope(&mut tree, &scope);
         for call in scope.calls.into_iter().filter(|call| !call.sent) {
             start_call(&mut tree, id, call);
         }
@@ -40,6 +40,22 @@ pub fn tree(old: old::Trace) -> Tree {
     tree
 }
 
+/// Format 1 kept sent scopes for late work. What is still open in one goes under the session.
+fn add_scope(tree: &mut Tree, scope: &old::Scope) {
+    let mut span = scope_span(scope);
+    if !scope.sent {
+        if span.scope.is_some_and(|outer| tree.get(outer).is_none()) {
+            span.context = tree.context_of(tree.root()).with_span(span.id());
+            span.scope = Some(tree.root());
+            span.parent = span.scope;
+        }
+        tree.spans.push(span);
+    } else if let (Kind::Turn(turn), Some(number)) = (span.kind, span.turn_number) {
+        let Span { context, outcome, .. } = span;
+        tree.past_turns.push(PastTurn { context, number, prompt_id: turn.prompt_id, outcome });
+    }
+}
+
 fn scope_span(scope: &old::Scope) -> Span {
     let mut span =
         Span::new(context(&scope.anchor), UnixTime::from_nanos(scope.start), Kind::Session(EndReason::Open));
@@ -50,7 +66,6 @@ fn scope_span(scope: &old::Scope) -> Span {
         span.parent = span.scope;
     }
     span.turn_number = scope.turn;
-    span.is_sent = scope.sent;
     span.totals = totals(&scope.totals);
     span.events = scope.notes.iter().cloned().map(event).collect();
     for result in &scope.results {
