@@ -1,38 +1,58 @@
-//! Requests recorded from the real CLI, and made-up ones in the same shape.
+//! Requests recorded from the real CLIs, and made-up ones in Gemini's shape.
+//!
+//! A fixture is named by its path in `tests/fixtures`, such as `codex/tools-0.177.3`. Gemini's need no folder.
 
 use std::io::Read;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use base64::Engine;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
 pub const START_MS: u64 = 1_797_800_000_000;
+pub const GEMINI: &str = "gemini-cli";
 
 #[derive(Clone, Deserialize)]
 pub struct Recorded {
     pub at_ms: u64,
+    protocol: String,
     pub path: String,
+    /// Empty unless the request is JSON.
     #[serde(default)]
     pub body: String,
     body_base64: Option<String>,
 }
 
 impl Recorded {
-    pub fn grpc_frame(&self) -> Option<Vec<u8>> {
+    fn binary_body(&self) -> Option<Vec<u8>> {
         Some(base64::engine::general_purpose::STANDARD.decode(self.body_base64.as_ref()?).unwrap())
+    }
+
+    pub fn grpc_frame(&self) -> Option<Vec<u8>> {
+        self.binary_body().filter(|_| self.protocol == "grpc")
+    }
+
+    /// The message of a request that is not JSON, without gRPC's framing and compression.
+    pub fn protobuf(&self) -> Option<Vec<u8>> {
+        let Some(frame) = self.grpc_frame() else { return self.binary_body() };
+        let is_compressed = frame[0] == 1;
+        let message = &frame[5..];
+        Some(if is_compressed { gunzip(message) } else { message.to_vec() })
     }
 }
 
-/// `tests/fixtures`, and each agent's folder in it.
-fn folders() -> [PathBuf; 2] {
-    let root = PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures");
-    [root.join("gemini-cli"), root]
+fn root() -> PathBuf {
+    PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures")
 }
 
 pub fn path(file: &str) -> PathBuf {
-    let found = folders().into_iter().map(|folder| folder.join(file)).find(|path| path.exists());
+    let found = [root().join(GEMINI).join(file), root().join(file)].into_iter().find(|path| path.exists());
     found.unwrap_or_else(|| panic!("there is no fixture {file}"))
+}
+
+/// The agent that a capture was recorded from.
+pub fn agent_of(name: &str) -> &str {
+    name.split_once('/').map_or(GEMINI, |(folder, _)| folder)
 }
 
 pub fn gunzip(bytes: &[u8]) -> Vec<u8> {
@@ -50,17 +70,27 @@ pub fn case(file: &str) -> String {
     std::fs::read_to_string(path(&format!("cases/{file}"))).unwrap()
 }
 
-/// The names of the fixtures whose file name ends so.
+fn files_in(folder: &Path) -> impl Iterator<Item = String> + use<> {
+    std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().file_name().into_string().unwrap())
+}
+
+/// The names of the fixtures, of all agents, whose file name ends so.
 pub fn names(ending: &str) -> Vec<String> {
-    let mut names = Vec::new();
-    for folder in folders() {
-        for entry in std::fs::read_dir(folder).unwrap() {
-            let file = entry.unwrap().file_name().into_string().unwrap();
-            names.extend(file.strip_suffix(ending).map(str::to_owned));
+    let mut files = Vec::new();
+    for entry in files_in(&root()) {
+        let path = root().join(&entry);
+        if !path.is_dir() {
+            files.push(entry);
+        } else if entry == GEMINI {
+            files.extend(files_in(&path));
+        } else {
+            files.extend(files_in(&path).map(|file| format!("{entry}/{file}")));
         }
     }
+    let mut names: Vec<_> =
+        files.iter().filter_map(|file| file.strip_suffix(ending)).map(str::to_owned).collect();
     names.sort();
-    assert!(!names.is_empty());
+    assert!(!names.is_empty(), "no fixture ends in {ending}");
     names
 }
 

@@ -122,8 +122,11 @@ impl Received {
 }
 
 impl Span {
-    /// `session`, `turn`, `subagent`, `llm`, `tool`, `hook` or `overflow`.
+    /// `session`, `turn`, `subagent`, `llm`, `tool`, `approval`, `hook` or `overflow`.
     pub fn kind(&self) -> &str {
+        if self.raw.name == "await_approval" {
+            return "approval";
+        }
         match self["gen_ai.operation.name"].as_str().unwrap_or_default() {
             "invoke_workflow" => "session",
             "invoke_agent" if self["gen_ai.agent.id"].is_null() => "turn",
@@ -142,9 +145,35 @@ impl Span {
         self[key].as_i64().unwrap_or(0)
     }
 
+    /// Of a session, turn or subagent.
+    pub fn total_tokens(&self) -> i64 {
+        self.either("agent.usage.total_tokens", "gemini.usage.total_token_count").as_i64().unwrap_or(0)
+    }
+
+    pub fn outcome(&self) -> &Value {
+        self.either("agent.outcome", "gemini.outcome")
+    }
+
+    pub fn is_cancelled(&self) -> bool {
+        self.outcome() == "cancelled" && self.status() != ERROR
+    }
+
+    /// A span that waited in an old store has only the old key.
+    fn either(&self, key: &str, old_key: &str) -> &Value {
+        self.attributes.get(key).unwrap_or(&self[old_key])
+    }
+
+    pub fn start_ms(&self) -> i64 {
+        (self.raw.start_time_unix_nano / 1_000_000) as i64
+    }
+
+    pub fn end_ms(&self) -> i64 {
+        (self.raw.end_time_unix_nano / 1_000_000) as i64
+    }
+
     /// Start and end in milliseconds.
     pub fn times(&self) -> (i64, i64) {
-        ((self.raw.start_time_unix_nano / 1_000_000) as i64, (self.raw.end_time_unix_nano / 1_000_000) as i64)
+        (self.start_ms(), self.end_ms())
     }
 }
 
@@ -169,8 +198,19 @@ impl Spans {
         })
     }
 
+    /// Nearest first.
+    pub fn ancestors(&self, span: &Span) -> impl Iterator<Item = &Span> + use<'_> {
+        std::iter::successors(self.parent(span), |span| self.parent(span))
+    }
+
     pub fn ancestor(&self, span: &Span, kind: &str) -> Option<&Span> {
-        std::iter::successors(self.parent(span), |span| self.parent(span)).find(|span| span.kind() == kind)
+        self.ancestors(span).find(|span| span.kind() == kind)
+    }
+
+    /// The span that this one must lie in: its parent, but a subagent may outlive its tool.
+    fn container(&self, span: &Span) -> &Span {
+        let parent = self.parent(span).unwrap_or_else(|| panic!("{} has no parent", span.raw.name));
+        if span.kind() == "subagent" { self.ancestor(span, "turn").unwrap_or(parent) } else { parent }
     }
 
     /// What must hold whatever was sent.
@@ -182,24 +222,21 @@ impl Spans {
             "a span has no length"
         );
         for span in self.0.iter().filter(|span| !span.raw.parent_span_id.is_empty()) {
-            let (own, parent) = (
-                &span.raw,
-                &self.parent(span).unwrap_or_else(|| panic!("{} has no parent", span.raw.name)).raw,
-            );
+            let container = self.container(span);
             let times = [
-                parent.start_time_unix_nano,
-                own.start_time_unix_nano,
-                own.end_time_unix_nano,
-                parent.end_time_unix_nano,
+                container.raw.start_time_unix_nano,
+                span.raw.start_time_unix_nano,
+                span.raw.end_time_unix_nano,
+                container.raw.end_time_unix_nano,
             ];
-            assert!(times.is_sorted(), "{} lies outside {}", own.name, parent.name);
+            assert!(times.is_sorted(), "{} lies outside {}", span.raw.name, container.raw.name);
         }
         for session in self.of("session") {
             let calls =
                 || self.of("llm").into_iter().filter(|call| call.raw.trace_id == session.raw.trace_id);
             assert_eq!(session.count("session.api_call_count"), calls().count() as i64);
             assert_eq!(
-                session.count("gemini.usage.total_token_count"),
+                session.total_tokens(),
                 calls().map(|call| call.count("llm.token_count.total")).sum::<i64>()
             );
         }

@@ -3,6 +3,7 @@
 use prost::Message;
 
 use super::*;
+use crate::support::assert_each;
 use crate::support::fixtures::{capture, event, names, other_logs, truth, turn};
 use crate::support::received::{ERROR, Span, map};
 use crate::support::truth::{RECORDED_SLACK_MS, assert_true};
@@ -13,35 +14,59 @@ fn as_sent(requests: &[Recorded]) -> Received {
     sent
 }
 
+const JOIN_KEYS: [&str; 3] = ["session.id", "conversation.id", "gen_ai.conversation.id"];
+
 #[test]
 fn every_capture_gives_its_true_trace_and_is_forwarded() {
-    for name in names(".requests.jsonl.gz") {
-        eprintln!("{name}");
-        let (requests, mut rig) = (capture(&name), Rig::new(&[]));
-        let (spans, original) = (rig.replay(&requests).spans(), as_sent(&requests));
-        assert_true(&spans, &truth(&name), RECORDED_SLACK_MS);
-
-        let metrics = |all: &Received| {
-            all.metrics().into_iter().map(|metric| metric.raw.encode_to_vec()).collect::<Vec<_>>()
+    assert_each(names(".requests.jsonl.gz").into_iter().map(|name| (name.clone(), name)), |name| {
+        let mut rig = match fixtures::agent_of(&name) {
+            fixtures::GEMINI => Rig::new(&[]),
+            agent => Rig::new(&[("agents", agent)]),
         };
-        assert!(metrics(rig.sent()) == metrics(&original));
-        assert_eq!(rig.sent().logs().len(), original.logs().len());
-        for (mut log, original) in rig.sent().logs().into_iter().zip(original.logs()) {
-            assert_eq!([&log["conversation.id"], &log["gen_ai.conversation.id"]], [&log["session.id"]; 2]);
-            let target = spans.0.iter().find(|span| {
-                (&span.raw.trace_id, &span.raw.span_id) == (&log.raw.trace_id, &log.raw.span_id)
-            });
-            let kinds = [("user_prompt", "turn"), ("api_response", "llm"), ("tool_call", "tool")];
-            if let Some((_, kind)) =
-                kinds.iter().find(|(name, _)| log["event.name"] == format!("gemini_cli.{name}"))
-            {
-                assert_eq!(target.map(Span::kind), Some(*kind));
-            }
-            log.raw.attributes.truncate(original.raw.attributes.len());
-            (log.raw.trace_id, log.raw.span_id) =
-                (original.raw.trace_id.clone(), original.raw.span_id.clone());
-            assert_eq!(log.raw, original.raw);
+        let requests = capture(&name);
+        let sent = rig.replay(&requests).sent();
+        assert_true(&sent.spans(), &truth(&name), RECORDED_SLACK_MS);
+        assert_forwarded(sent, &as_sent(&requests));
+        assert_logs_point_at_their_spans(sent);
+    });
+}
+
+fn encoded_metrics(all: &Received) -> Vec<Vec<u8>> {
+    all.metrics().into_iter().map(|metric| metric.raw.encode_to_vec()).collect()
+}
+
+/// Metrics go as they came. Log records gain only the join keys and the ids of a span.
+fn assert_forwarded(sent: &Received, original: &Received) {
+    assert!(encoded_metrics(sent) == encoded_metrics(original), "metrics changed");
+    assert_eq!(sent.logs().len(), original.logs().len());
+    for (mut log, original) in sent.logs().into_iter().zip(original.logs()) {
+        let own_key = JOIN_KEYS.into_iter().find(|key| !original[key].is_null());
+        for key in JOIN_KEYS.into_iter().filter(|key| original[key].is_null()) {
+            assert_eq!(log[key], log[own_key.unwrap_or(JOIN_KEYS[0])], "{key}");
         }
+        log.raw.attributes.truncate(original.raw.attributes.len());
+        log.raw.trace_id.clone_from(&original.raw.trace_id);
+        log.raw.span_id.clone_from(&original.raw.span_id);
+        assert_eq!(log.raw, original.raw);
+    }
+}
+
+fn assert_logs_point_at_their_spans(sent: &Received) {
+    let spans = sent.spans();
+    // A prompt that is a command starts no turn.
+    for log in sent.logs().iter().filter(|log| log["command_name"].is_null()) {
+        let event = log["event.name"].as_str().unwrap_or_default();
+        let kind = match event.rsplit('.').next() {
+            Some("user_prompt") => "turn",
+            Some("api_response" | "assistant_response") => "llm",
+            Some("tool_call" | "tool_result") => "tool",
+            _ => continue,
+        };
+        let target = spans
+            .0
+            .iter()
+            .find(|span| span.raw.trace_id == log.raw.trace_id && span.raw.span_id == log.raw.span_id);
+        assert_eq!(target.map(Span::kind), Some(kind), "the span of {event}");
     }
 }
 

@@ -37,11 +37,29 @@ struct Rig {
 }
 
 fn decoded(request: &Recorded) -> Vec<Request> {
-    let Some(frame) = request.grpc_frame() else {
+    let Some(message) = request.protobuf() else {
         return otlp::from_json(request.body.as_bytes()).unwrap();
     };
-    let signal = Signal::ALL.into_iter().find(|signal| signal.grpc_path() == request.path).unwrap();
-    vec![otlp::decode(signal, fixtures::gunzip(&frame[5..])).unwrap()]
+    let signal = Signal::ALL
+        .into_iter()
+        .find(|signal| request.path == signal.grpc_path() || request.path.ends_with(signal.name()));
+    vec![otlp::decode(signal.unwrap(), message).unwrap()]
+}
+
+/// A request and its time, on the clock of its capture.
+#[derive(Clone)]
+struct Arrival {
+    at_ms: u64,
+    request: Request,
+}
+
+fn arrivals(capture: &[Recorded]) -> Vec<Arrival> {
+    let mut arrivals = Vec::new();
+    for recorded in capture {
+        arrivals
+            .extend(decoded(recorded).into_iter().map(|request| Arrival { at_ms: recorded.at_ms, request }));
+    }
+    arrivals
 }
 
 impl Rig {
@@ -109,14 +127,23 @@ impl Rig {
         }
     }
 
-    /// With the recorded pauses, and an hour of silence after.
-    fn replay(&mut self, requests: &[Recorded]) -> &mut Self {
-        let mut clock = requests[0].at_ms;
-        for request in requests {
-            self.wait(Duration::from_millis(request.at_ms - std::mem::replace(&mut clock, request.at_ms)));
-            self.pipeline.ingest(&decoded(request), Feed::Live, self.now).unwrap();
+    fn ingest(&mut self, request: &Request) -> &mut Self {
+        self.pipeline.ingest(std::slice::from_ref(request), Feed::Live, self.now).unwrap();
+        self
+    }
+
+    /// With the pauses between them, and an hour of silence after.
+    fn receive(&mut self, arrivals: &[Arrival]) -> &mut Self {
+        let mut clock_ms = arrivals[0].at_ms;
+        for arrival in arrivals {
+            self.wait(Duration::from_millis(arrival.at_ms - clock_ms)).ingest(&arrival.request);
+            clock_ms = arrival.at_ms;
         }
         self.wait(HOUR)
+    }
+
+    fn replay(&mut self, requests: &[Recorded]) -> &mut Self {
+        self.receive(&arrivals(requests))
     }
 
     fn play(&mut self, capture: &str) -> &mut Self {
