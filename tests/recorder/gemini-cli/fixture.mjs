@@ -9,6 +9,7 @@ const OPENINGS = [
   'This is the Gemini CLI', "Today's date is", 'Here is the folder structure', 'Showing up to', 'Generate a new <state',
   'First, reason in your', 'Critically evaluate', 'Please take a step back', 'Got it. Thanks for',
   'My setup is complete', 'Do not return an empty', 'Reminder: ',
+  'You previously generated thoughts', 'Read and follow the plan',
 ];
 // Every blank is as long as its text, so that lengths in protobuf stay right.
 const blank = (text) => '_'.repeat(text.length);
