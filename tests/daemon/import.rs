@@ -1,3 +1,4 @@
+mod cases;
 mod direction;
 mod masking;
 
