@@ -1,8 +1,11 @@
 //! What holds for any sequence of events. A failure prints its seed.
 
+mod native_spans;
+
 use fastrand::Rng;
 
 use super::*;
+use crate::support::assert_each;
 use crate::support::fixtures::capture;
 
 const CAPTURES: [&str; 8] = [
@@ -17,6 +20,10 @@ const CAPTURES: [&str; 8] = [
 ];
 const RECORDS: &str = "/resourceLogs/0/scopeLogs/0/logRecords";
 
+fn seed_count(default: u64) -> u64 {
+    std::env::var("SEEDS").map_or(default, |seeds| seeds.parse().unwrap())
+}
+
 /// Runs `SEEDS` disturbed captures, or 200.
 fn check(disturb: impl Fn(&mut Rng, &mut Vec<Value>)) {
     let logs = |name| {
@@ -27,7 +34,7 @@ fn check(disturb: impl Fn(&mut Rng, &mut Vec<Value>)) {
             .collect()
     };
     let captures: [Vec<Value>; 8] = CAPTURES.map(logs);
-    for seed in 0..std::env::var("SEEDS").map_or(200, |seeds| seeds.parse().unwrap()) {
+    for seed in 0..seed_count(200) {
         eprintln!("seed {seed}");
         let mut rng = Rng::with_seed(seed);
         let (trace_per, content) =
