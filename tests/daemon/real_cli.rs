@@ -75,3 +75,24 @@ fn with_our_program_removed_a_prompt_is_one_model_call() {
     std::fs::remove_file(installed).unwrap();
     assert_eq!(run(&home, &collector, "hello", &daemon.url).of("llm").len(), 1);
 }
+
+/// Our hook reports the turn's end 3 s before the user's own hook has the agent go on.
+#[test]
+#[ignore = "needs Gemini CLI; see .ci/run"]
+fn a_turn_that_a_slow_hook_sends_back_to_work_is_one_whole_turn() {
+    let collector = Collector::start();
+    let home = home_for(&collector);
+    let daemon = home.start();
+    home.ok(&["setup", "--no-service"]);
+
+    let spans = run(&home, &collector, "sent-back", &daemon.url);
+
+    assert!(collector.received().contains("ag_ui.run_finished"), "our hook ran");
+    let mut calls: Vec<_> = spans.of("llm").iter().map(|call| call.times()).collect();
+    calls.sort();
+    let [first, second, last] = calls[..] else { panic!("three model calls, not {calls:?}") };
+    assert!(second.0 - first.1 >= 3000, "the hook's time lies between the calls: {calls:?}");
+    assert!(second.1 - second.0 >= 2000, "the call after the hook keeps its length: {calls:?}");
+    let (start, end) = spans.only("turn").times();
+    assert!(start <= first.0 && end >= last.1, "the turn covers its calls");
+}
