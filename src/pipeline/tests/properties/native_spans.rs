@@ -191,9 +191,11 @@ fn up_to_five_seconds_late_they_give_the_true_trace() {
 
 #[test]
 fn a_restart_between_any_two_requests_changes_no_span() {
+    // Longer than any pause in a turn. A restart in one would decide whether the turn is sent and continued.
+    let settings = [("turn_idle_end_ms", "120000")];
     check(|rng, run| {
         let arrivals = run.with(run.spans_delayed(rng));
-        let mut rig = Rig::new(&[]);
+        let mut rig = Rig::new(&settings);
         let mut clock_ms = arrivals[0].at_ms;
         for arrival in &arrivals {
             let restart_ms = rng.u64(clock_ms..=arrival.at_ms);
@@ -203,7 +205,8 @@ fn a_restart_between_any_two_requests_changes_no_span() {
             clock_ms = arrival.at_ms;
         }
         let restarted = rig.restart().wait(HOUR).spans();
-        assert_same(&without_end_reasons(restarted), &without_end_reasons(spans_from(&arrivals)));
+        let undisturbed = Rig::new(&settings).receive(&arrivals).spans();
+        assert_same(&without_end_reasons(restarted), &without_end_reasons(undisturbed));
     });
 }
 
