@@ -101,6 +101,15 @@ impl Batch {
         Some(self.waiting.remove(place))
     }
 
+    /// Some releases, such as 0.45, give a stopped tool a duration of 0. It has lasted since it was asked for.
+    pub fn true_duration(&self, fate: Fate, logged: Duration, logged_at: UnixTime) -> Duration {
+        let is_lost = fate == Fate::Stopped && logged.is_zero() && !self.is_serial;
+        match self.asked {
+            Some((_, asked_at)) if is_lost => logged_at.since(asked_at),
+            _ => logged,
+        }
+    }
+
     /// The run of each tool that is done, in the order of their ends.
     pub fn runs(&self, natives: &Natives) -> Vec<(&BatchTool, Run)> {
         let mut runs: Vec<_> = self.done.iter().map(|tool| (tool, self.run_by_logs(tool))).collect();

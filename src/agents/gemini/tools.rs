@@ -78,12 +78,14 @@ impl GeminiReader {
         let has_clock_stepped = !session.clock.step.is_zero();
         let batch = &mut thread.batch;
         batch.is_serial = is_serial;
+        let fate = fate_of(log);
+        let duration = batch.true_duration(fate, log.duration().unwrap_or_default(), log.at);
         batch.done.push(BatchTool {
             name: logged.tool.name.clone(),
             logged_at: log.at,
-            duration: log.duration().unwrap_or_default(),
+            duration,
             logged_times: if has_clock_stepped { None } else { logged_times(log) },
-            fate: fate_of(log),
+            fate,
             subagent_id: metadata.agent_id.as_deref().map(label),
             native_batch: log.native_span,
             ..asked
