@@ -65,6 +65,7 @@ impl GeminiReader {
         let is_serial = session.tree.turn_mut(scope).is_some() && self.runs_tools_serially(scope, log);
         let name = log.first_text(&["function_name", "tool_name"]).unwrap_or("unknown");
         let logged = ToolRequest::new(name, log.text("function_args"), log.policy);
+        let fate = self.fate_in_batch(scope, log);
 
         let thread = self.thread(scope);
         let asked = thread.batch.claim(&logged, log.at);
@@ -78,7 +79,6 @@ impl GeminiReader {
         let has_clock_stepped = !session.clock.step.is_zero();
         let batch = &mut thread.batch;
         batch.is_serial = is_serial;
-        let fate = fate_of(log);
         let duration = batch.true_duration(fate, log.duration().unwrap_or_default(), log.at);
         batch.done.push(BatchTool {
             name: logged.tool.name.clone(),
@@ -94,7 +94,7 @@ impl GeminiReader {
         let tree = &mut session.tree;
         tree.start(id, scope, log.at, Kind::Tool(logged.tool.clone()));
         tree.extend(scope, log.at, log.at);
-        describe(tree, id, logged, log, &metadata);
+        describe(tree, id, logged, fate, log, &metadata);
         tree.claim_events(id);
         show_interruption(tree, scope, batch);
         let has_no_next_call = scope == tree.root();
@@ -104,6 +104,17 @@ impl GeminiReader {
             self.hold(tree, HeldBatch { scope, closed_at: log.at, batch: done });
         }
         id
+    }
+
+    /// Releases without roles log no decision for a refusal. A tool that was stopped had been accepted,
+    /// unless it was queued behind another that was stopped.
+    fn fate_in_batch(&mut self, scope: SpanId, log: &Log<'_>) -> Fate {
+        let fate = fate_of(log);
+        let is_undecided = fate == Fate::Stopped && log.text("decision").is_none();
+        if is_undecided && !self.has_roles && !self.thread(scope).batch.has(Fate::Stopped) {
+            return Fate::Refused;
+        }
+        fate
     }
 
     /// An editor does, which announces no prompts, and so does a script on a release without roles.
@@ -195,7 +206,14 @@ fn show_interruption(tree: &mut Tree, scope: SpanId, batch: &mut Batch) {
 }
 
 /// Puts on a tool's span what its own record says, which is truer than what the model asked for.
-fn describe(tree: &mut Tree, id: SpanId, logged: ToolRequest, log: &Log<'_>, metadata: &Metadata) {
+fn describe(
+    tree: &mut Tree,
+    id: SpanId,
+    logged: ToolRequest,
+    fate: Fate,
+    log: &Log<'_>,
+    metadata: &Metadata,
+) {
     let Some(Span { kind: Kind::Tool(tool), input, outcome, .. }) = tree.get_mut(id) else { return };
     tool.name = logged.tool.name;
     tool.detail = logged.tool.detail;
@@ -205,7 +223,7 @@ fn describe(tree: &mut Tree, id: SpanId, logged: ToolRequest, log: &Log<'_>, met
     tool.changed_lines = metadata.model_added_lines.zip(metadata.model_removed_lines);
     tool.result_size = log.count("content_length");
     *input = logged.arguments;
-    *outcome = match fate_of(log) {
+    *outcome = match fate {
         Fate::Refused => Outcome::Failed(log.failure(REFUSED)),
         Fate::Stopped => Outcome::Cancelled,
         Fate::Ran if has_succeeded(log) => Outcome::Ok,
