@@ -18,6 +18,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
+use crate::config::{Settings, suggestion};
 use crate::otlp::attributes::{Attributes, RESOURCE_ATTRIBUTES};
 use crate::privacy::{Allowlist, TextPolicy};
 use crate::time::UnixTime;
@@ -44,9 +45,35 @@ pub fn named(name: &str) -> Option<&'static dyn Agent> {
     ALL.iter().copied().find(|agent| agent.profile().name == name)
 }
 
-/// The settings of every agent. The first is the one that `setup` connects.
-pub fn all_settings() -> impl Iterator<Item = &'static dyn AgentSettings> {
-    ALL.iter().filter_map(|agent| agent.settings())
+/// The agent that a person means: by its name, or by its program's.
+pub fn meant_by(word: &str) -> anyhow::Result<&'static dyn Agent> {
+    let by_program = ALL.iter().copied().find(|agent| agent.program() == word);
+    named(word).or(by_program).ok_or_else(|| unknown(word))
+}
+
+pub fn check_names(names: &[String]) -> anyhow::Result<()> {
+    match names.iter().find(|name| named(name).is_none()) {
+        Some(name) => Err(unknown(name)),
+        None => Ok(()),
+    }
+}
+
+fn unknown(word: &str) -> anyhow::Error {
+    let names: Vec<&str> = ALL.iter().map(|agent| agent.profile().name).collect();
+    let hint = suggestion(word, names.iter().copied());
+    anyhow::anyhow!("there is no agent `{word}`; the agents are {}{hint}", names.join(", "))
+}
+
+pub fn is_on(agent: &dyn Agent, settings: &Settings) -> bool {
+    settings.agents.iter().any(|name| name == agent.profile().name)
+}
+
+pub fn turned_on(settings: &Settings) -> impl Iterator<Item = &'static dyn Agent> {
+    ALL.iter().copied().filter(|agent| is_on(*agent, settings))
+}
+
+pub fn is_default(agent: &dyn Agent) -> bool {
+    agent.profile().name == DEFAULT.profile().name
 }
 
 /// The agent whose telemetry has this resource.
@@ -84,7 +111,7 @@ pub trait Agent: Sync {
         None
     }
 
-    /// A word that the command line of its process holds.
+    /// The command that starts it, which the command line of its process holds.
     fn program(&self) -> &'static str {
         self.profile().name
     }

@@ -12,6 +12,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use reqwest::Url;
 
+use super::Agent;
 use crate::config::routes::Protocol;
 use crate::config::{Config, Env};
 pub use finding::{Finding, Severity};
@@ -44,11 +45,26 @@ pub trait AgentSettings: Sync {
     /// Whether the agent would report to the daemon. Each draft is read in place of its file.
     fn check(&self, drafts: &[FileText<'_>], folder: &Path, config: &Config) -> Vec<Finding>;
 
+    /// A sentence on what text the agent logs, and how to change that. Drafts are read as for `check`.
+    fn logged_text(&self, _drafts: &[FileText<'_>], _folder: &Path, _: &Config) -> Option<String> {
+        None
+    }
+
     /// The faults that could harm the agent. The daemon logs them when it starts.
     fn hazards(&self, folder: &Path, env: &Env) -> Vec<Finding>;
 
     /// What to write, and where, to connect the agent to `url` without `setup`.
     fn manual_setup(&self, url: &str) -> ManualSetup;
+}
+
+/// Whether its program is on the path, or it has left settings for this user.
+pub fn is_installed(agent: &dyn Agent, folder: &Path, env: &Env) -> bool {
+    let bin_folders = std::env::split_paths(env.get("PATH").unwrap_or_default());
+    let mut traces: Vec<PathBuf> = bin_folders.map(|bin| bin.join(agent.program())).collect();
+    if let Some(settings) = agent.settings() {
+        traces.extend(settings.files(Scope::User, folder, env));
+    }
+    traces.iter().any(|path| path.is_file())
 }
 
 /// Whose settings are edited.

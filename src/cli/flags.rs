@@ -3,8 +3,10 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
+use anyhow::Context;
 use clap::{Arg, ArgAction, ArgMatches, Command, ValueHint, value_parser};
 
+use crate::agents;
 use crate::config::{CONFIG_VARIABLE, Config, Env, SPECS, Spec};
 
 const FILE: &str = "config";
@@ -61,5 +63,8 @@ pub fn load_config(matches: &ArgMatches) -> anyhow::Result<Config> {
         }
         next = command.subcommand().map(|(_, subcommand)| subcommand);
     }
-    Config::load(&flags, file, Env::of_process())
+    let config = Config::load(&flags, file, Env::of_process())?;
+    agents::check_names(&config.settings.agents)
+        .with_context(|| format!("{}: bad value for agents", config.origin("agents")))?;
+    Ok(config)
 }

@@ -11,6 +11,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use super::delivery::Delivery;
 use super::output::{complain, json, say};
 use super::show;
+use crate::agents;
 use crate::config::Config;
 use crate::import::{Item, Recording, example};
 use crate::otlp::batch;
@@ -55,6 +56,9 @@ impl Import {
             config.settings.forward_base.0 = None;
             config.settings.history_days = 1;
             config.settings.history_max_mb = NonZeroU64::MAX;
+            // Nothing is sent, so there is no reason to leave an agent out.
+            config.settings.agents =
+                agents::ALL.iter().map(|agent| agent.profile().name.to_owned()).collect();
         }
         let rules = Rules::new(config)?;
         let inputs = self.inputs();

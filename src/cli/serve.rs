@@ -11,7 +11,7 @@ use tracing_subscriber::fmt::time::FormatTime;
 use tracing_subscriber::prelude::*;
 
 use super::output::say;
-use crate::agents;
+use crate::agents::{self, Agent};
 use crate::config::Config;
 use crate::config::paths::APP;
 use crate::pipeline::Rules;
@@ -30,7 +30,7 @@ pub async fn run(config: Config) -> Result<()> {
 
 fn warn_of_hazards(config: &Config) {
     let folder = std::env::current_dir().unwrap_or_default();
-    for agent in agents::all_settings() {
+    for agent in agents::turned_on(&config.settings).filter_map(Agent::settings) {
         for finding in agent.hazards(&folder, &config.env) {
             warn!("{}; {}", finding.detail, finding.fix.unwrap_or_default());
         }
@@ -70,7 +70,7 @@ fn greet(rules: &Rules, address: SocketAddr) {
     if settings.history_days > 0 {
         text += &format!("  See your sessions at {url}/\n");
     }
-    if let Some(agent) = agents::all_settings().next() {
+    if let Some(agent) = agents::DEFAULT.settings() {
         let manual = agent.manual_setup(&url);
         text += &format!("\nRun `{APP} setup`, or put this in {}:\n\n  {}\n", manual.file, manual.text);
     }

@@ -63,7 +63,7 @@ fn print_json_list(reader: &Reader, sessions: Vec<Summary>) -> Result<()> {
 
 fn draw_all(reader: &Reader, sessions: Vec<Summary>) -> Result<()> {
     if sessions.is_empty() {
-        say("The input holds no Gemini session with a turn or a model call.");
+        say("The input holds no agent's session with a turn or a model call.");
         return Ok(());
     }
     for session in sessions {

@@ -107,6 +107,8 @@ settings! {
     allowed_hosts: Vec<String> = "";
     /// Where the backlog and the history are kept. Empty means the platform's state folder.
     data_dir: PathBuf = "";
+    /// The agents to trace: gemini-cli, codex, claude-code, qwen-code. Others pass through untouched.
+    agents: Vec<String> = "gemini-cli";
 
     /// The OTLP collector to forward to. "none" keeps everything local.
     /// It is left out if destinations are listed and this is not set.
@@ -121,7 +123,7 @@ settings! {
     forward_protocol: Protocol = "http/protobuf", else "OTEL_EXPORTER_OTLP_PROTOCOL";
     /// Headers for forward_base, as name=value with the value percent-encoded.
     forward_headers: Headers = "", else "OTEL_EXPORTER_OTLP_HEADERS";
-    /// Forward Gemini's own spans too.
+    /// Forward the agents' own spans too.
     forward_native_traces: bool = "false";
     /// Make a session a child of the span that its resource's traceparent attribute names.
     join_traceparent: bool = "false";
@@ -146,14 +148,14 @@ settings! {
     trace_per: TracePer = "session";
     /// Span names by the GenAI conventions, or those of the older script: otel or classic.
     span_style: Style = "otel";
-    /// Resource attributes to add to Gemini's telemetry, as name=value.
+    /// Resource attributes to add to the agents' telemetry, as name=value.
     resource_attributes: Pairs = "";
     /// Prices to add or override. In the file these are [[prices]].
     prices: Vec<Price> = "";
 
     /// Text on spans and in the history: preview, full or none.
     content: Content = "preview";
-    /// Text in Gemini's own logs, metrics and spans: keep, redact or strip.
+    /// Text in the agents' own logs, metrics and spans: keep, redact or strip.
     forward_content: ForwardContent = "keep";
     /// Mask well-known kinds of keys, tokens and passwords.
     mask_secrets: bool = "true";

@@ -25,7 +25,7 @@ mod step;
 mod tests;
 mod tracking;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::mem;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -76,6 +76,8 @@ pub struct Pipeline {
     pub received: BTreeMap<Signal, u64>,
     /// When an agent's own telemetry last came in, since the start.
     pub agent_last_heard: Option<UnixTime>,
+    /// The agents that have spoken since the start, and are not in the `agents` setting.
+    pub seen_while_off: BTreeSet<&'static str>,
     /// Events since the start that a session had seen before. Their records were still forwarded.
     pub repeated_events: u64,
     /// Changes whenever a session does.
@@ -97,6 +99,7 @@ impl Pipeline {
             unsaved: BTreeMap::new(),
             received: BTreeMap::new(),
             agent_last_heard: None,
+            seen_while_off: BTreeSet::new(),
             repeated_events: 0,
             revision: now.wall.nanos() / 1_000_000,
             not_before: now.instant,
@@ -239,7 +242,9 @@ impl Pipeline {
         if effects.heard_agent {
             self.agent_last_heard = Some(now.wall);
         }
-        if !effects.watches.is_empty() {
+        let has_new_agent = !effects.seen_while_off.is_subset(&self.seen_while_off);
+        self.seen_while_off.extend(effects.seen_while_off);
+        if has_new_agent || !effects.watches.is_empty() {
             self.revision += 1;
         }
         for (key, watch) in effects.watches {

@@ -27,6 +27,11 @@ impl Step<'_, '_> {
                 group.put(&mut forwarded);
                 continue;
             };
+            if !agents::is_on(agent, &self.rules.config.settings) {
+                self.effects.seen_while_off.insert(agent.profile().name);
+                group.put(&mut forwarded);
+                continue;
+            }
             self.effects.heard_agent |= feed == Feed::Live;
             let own = self.take_group(agent, signal, group, feed)?;
             // Most requests have one group, which need not be copied.

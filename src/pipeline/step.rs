@@ -1,12 +1,12 @@
 //! One transaction: the sessions that it has loaded, and what timers and hooks do to them.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
 
 use super::deadlines::{Deadlines, Watch};
 use super::runs::Runs;
 use super::{Feed, Now, Rules};
-use crate::agents::{Agent, Notice, Tracker};
+use crate::agents::{self, Agent, Notice, Tracker};
 use crate::otlp::{Signal, batch};
 use crate::store::{Body, Result, Txn};
 use crate::trace::{EndReason, Liveness};
@@ -39,6 +39,7 @@ pub struct Effects {
     pub unforwarded: BTreeMap<(Signal, &'static str), u64>,
     pub log_lines: Vec<String>,
     pub heard_agent: bool,
+    pub seen_while_off: BTreeSet<&'static str>,
     pub repeated_events: u64,
 }
 
@@ -121,6 +122,10 @@ impl Step<'_, '_> {
     }
 
     pub fn notify(&mut self, notice: &Notice) -> Result<()> {
+        if !agents::is_on(notice.agent, &self.rules.config.settings) {
+            self.effects.seen_while_off.insert(notice.agent.profile().name);
+            return Ok(());
+        }
         let key = self.resolve(notice.session.clone())?;
         let Some(loaded) = self.load_or_start(&key, notice.agent)? else { return Ok(()) };
         loaded.was_heard = true;

@@ -125,7 +125,7 @@ fn agent_heard(status: &Status) -> Finding {
         None => Finding::warning(
             "agent.heard",
             format!("no agent has been heard since the daemon started at {}", format::minute(status.started)),
-            "restart Gemini, send a prompt, and run this again",
+            "restart your agent, send a prompt, and run this again",
         ),
     }
 }

@@ -4,14 +4,15 @@ mod daemon;
 mod delivery;
 mod prices;
 
+use std::path::Path;
 use std::process::ExitCode;
 
 use anyhow::Result;
 
 use super::client::Client;
 use super::output::{json, say};
-use crate::agents;
-use crate::agents::settings::{Finding, Severity};
+use crate::agents::settings::{AgentSettings, Finding, Severity, is_installed};
+use crate::agents::{self, Agent};
 use crate::config::Config;
 use crate::config::paths::APP;
 use crate::export::{self, Probe};
@@ -19,12 +20,12 @@ use crate::server::receive::PROBE_PATH;
 pub use daemon::{OWNER_CHECK, check_before_setup};
 
 const EXAMPLES: &str = "\
-Run it in the folder and the shell where you run Gemini.
+Run it in the folder and the shell where you run your agent.
 
 Example:
   gemini-otel-interceptor doctor --json";
 
-/// Check each step from Gemini to your collector, and say how to fix what fails
+/// Check each step from each agent to your collector, and say how to fix what fails
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Doctor {
@@ -81,7 +82,7 @@ async fn check_everything(config: &Config) -> Result<Vec<Finding>> {
     }
 
     let folder = std::env::current_dir().unwrap_or_default();
-    for agent in agents::all_settings() {
+    for agent in agents_to_check(config, &folder) {
         findings.extend(agent.check(&[], &folder, config));
     }
     if let Some(status) = status {
@@ -106,6 +107,15 @@ async fn check_everything(config: &Config) -> Result<Vec<Finding>> {
     findings.extend(daemon::piling_up(config, status));
     findings.push(prices::check(config).await);
     Ok(findings)
+}
+
+/// Those that are on. The default agent is on unasked, so beside others it counts only if it is installed.
+fn agents_to_check(config: &Config, folder: &Path) -> Vec<&'static dyn AgentSettings> {
+    let mut on: Vec<_> = agents::turned_on(&config.settings).collect();
+    if on.len() > 1 {
+        on.retain(|agent| !agents::is_default(*agent) || is_installed(*agent, folder, &config.env));
+    }
+    on.into_iter().filter_map(Agent::settings).collect()
 }
 
 async fn probe_from_here(config: &Config) -> Result<Vec<Probe>> {

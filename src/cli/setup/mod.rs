@@ -46,7 +46,7 @@ pub struct Setup {
 
 impl Setup {
     pub async fn run(self, config: Config) -> Result<()> {
-        let agent = agents::all_settings().next().context("there is no agent to set up")?;
+        let agent = agents::DEFAULT.settings().context("there is no agent to set up")?;
         let folder = std::env::current_dir().context("cannot tell the current folder")?;
         let mut files = Vec::new();
         for path in agent.files(self.scope(), &folder, &config.env) {

@@ -20,7 +20,7 @@ fn toy_logs(records: &[(u64, &str, &str, &str, &str)]) -> String {
 
 #[test]
 fn a_subagent_outlives_its_tool_while_a_second_turn_is_open() {
-    let mut rig = Rig::new(&[]);
+    let mut rig = Rig::new(&[("agents", "toy")]);
     rig.post(&toy_logs(&[
         (0, "prompt", "first", "", ""),
         (100, "tool", "spawn", "first", ""),
