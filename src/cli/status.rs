@@ -62,6 +62,9 @@ fn print_incoming(status: &Status) {
         None if status.tells_of_agents() => say("No agent has been heard since the daemon started."),
         None => {}
     }
+    for agent in &status.seen_while_off {
+        say(format_args!("{agent} was seen, but is not traced. Turn it on with `{APP} setup {agent}`."));
+    }
     if status.repeated_events > 0 {
         say(format_args!("{} came again, and counted once.", plural(status.repeated_events, "event")));
     }

@@ -113,6 +113,10 @@ pub fn evidence(config: &Config, status: &Status) -> Vec<Finding> {
             "if the requests were yours or your agent's, follow the advice in that message",
         ));
     }
+    for agent in &status.seen_while_off {
+        let fix = format!("to turn it on, run `{APP} setup {agent}`");
+        findings.push(Finding::warning("agent.off", format!("{agent} was seen, but is not traced"), fix));
+    }
     if status.tells_of_agents() {
         findings.push(agent_heard(status));
     }

@@ -46,6 +46,9 @@ pub struct Status {
     #[serde(default)]
     pub secret_checksums: BTreeMap<String, differences::Checksum>,
     pub agent_last_heard: Option<Timestamp>,
+    /// The agents that have spoken since `started`, and were not traced.
+    #[serde(default)]
+    pub seen_while_off: Vec<String>,
     /// Events that came again since `started`, and were traced only once.
     #[serde(default)]
     pub repeated_events: u64,
@@ -115,6 +118,7 @@ impl Status {
             settings: settings.into_iter().map(|(name, value)| (name.to_owned(), value)).collect(),
             secret_checksums: differences::secret_checksums(&hub.rules.config),
             agent_last_heard: pipeline.agent_last_heard.map(UnixTime::timestamp),
+            seen_while_off: pipeline.seen_while_off.iter().map(|&name| name.to_owned()).collect(),
             repeated_events: pipeline.repeated_events,
             access_refusals: Refusals::since_start(),
         }

@@ -112,6 +112,7 @@ struct List {
     destinations: Vec<Destination>,
     store_error: Option<String>,
     piling_up: Option<String>,
+    seen_while_off: Vec<String>,
 }
 
 pub(super) async fn page(
@@ -135,6 +136,7 @@ pub(super) async fn page(
             destinations: lanes.chunk_by(|a, b| a.name == b.name).filter_map(destination).collect(),
             store_error: status.store_error.clone(),
             piling_up: status.piling_up(),
+            seen_while_off: status.seen_while_off.clone(),
         })
     })
     .await
