@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 
 use super::client::{Client, data_folder};
+use crate::agents;
 use crate::config::paths::APP;
 use crate::config::{Config, Origin};
 use crate::store::queries::{Filter, Reader, Summary};
@@ -44,4 +45,9 @@ pub fn only_match<T>(matches: impl IntoIterator<Item = T>, id: &str) -> Result<T
         .with_context(|| format!("no stored session matches {id:?}; list them with `{APP} sessions`"))?;
     ensure!(matches.next().is_none(), "more than one session starts with {id:?}; give more of its id");
     Ok(first)
+}
+
+/// For `--agent`.
+pub fn agent_name(word: &str) -> Result<String> {
+    Ok(agents::meant_by(word)?.profile().name.to_owned())
 }

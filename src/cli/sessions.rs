@@ -9,8 +9,18 @@ use crate::store::queries::{Filter, Reader, Summary};
 use crate::text::format;
 use crate::time::UnixTime;
 
-const HEADINGS: [&str; 9] =
-    ["ID", "LAST ACTIVE", "PROJECT", ">TURNS", ">TIME", ">TOKENS", ">COST", ">ERRORS", "FIRST PROMPT"];
+const HEADINGS: [&str; 10] = [
+    "ID",
+    "LAST ACTIVE",
+    "AGENT",
+    "PROJECT",
+    ">TURNS",
+    ">TIME",
+    ">TOKENS",
+    ">COST",
+    ">ERRORS",
+    "FIRST PROMPT",
+];
 
 /// List the stored sessions, newest first
 #[derive(clap::Args)]
@@ -25,6 +35,9 @@ pub struct Sessions {
     /// Only those that called this model
     #[arg(long)]
     model: Option<String>,
+    /// Only those of this agent, such as gemini-cli
+    #[arg(long, value_parser = history::agent_name)]
+    agent: Option<String>,
     /// Only those since a date (2026-12-01), or of the last hours or days (12h, 7d)
     #[arg(long, value_parser = since::parse)]
     since: Option<UnixTime>,
@@ -43,6 +56,7 @@ impl Sessions {
             text: self.search,
             errors_only: self.errors,
             model: self.model,
+            agent: self.agent,
             since: self.since,
             until: None,
         };
@@ -59,11 +73,12 @@ impl Sessions {
     }
 }
 
-fn row(session: &Summary) -> [String; 9] {
+fn row(session: &Summary) -> [String; 10] {
     let live_mark = if session.live { " live" } else { "" };
     [
         format::short_id(&session.id) + live_mark,
         session.last_active(),
+        session.agent.clone(),
         format::line(session.project_name(), 24),
         session.turns.to_string(),
         session.duration(),

@@ -78,7 +78,12 @@ fn draw(tree: &Tree) {
     let id = format::line(&session.id, 64);
     let project = format::line(session.project.as_deref().unwrap_or_default(), 80);
     let branch = session.branch.as_deref().map(|branch| format!(" ({})", format::line(branch, 40)));
-    say(format_args!("{id}  {}  {project}{}", session.started_at(), branch.unwrap_or_default()));
+    say(format_args!(
+        "{id}  {}  {}  {project}{}",
+        session.agent,
+        session.started_at(),
+        branch.unwrap_or_default()
+    ));
 
     let mut rows = Vec::new();
     let mut ancestors: Vec<&Node> = Vec::new();

@@ -23,6 +23,9 @@ pub struct Usage {
     /// Count whole days, starting at a date (2026-12-01) or this long ago (7d)
     #[arg(long, value_parser = since::parse)]
     since: Option<UnixTime>,
+    /// Only the sessions of this agent, such as gemini-cli
+    #[arg(long, value_parser = history::agent_name)]
+    agent: Option<String>,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -33,7 +36,7 @@ impl Usage {
         let folder = history::folder(&config).await?;
         let first_day = self.since.map(|since| since.local().date());
         let groups = match Reader::open(&folder)? {
-            Some(reader) => reader.usage(self.by, first_day)?,
+            Some(reader) => reader.usage(self.by, first_day, self.agent.as_deref())?,
             None => Vec::new(),
         };
         if self.json {
@@ -44,6 +47,7 @@ impl Usage {
             Grouping::Model => print_tokens("MODEL", &groups),
             Grouping::Project => print_tokens("PROJECT", &groups),
             Grouping::Auth => print_tokens("AUTH", &groups),
+            Grouping::Agent => print_tokens("AGENT", &groups),
             Grouping::Tool => table(["TOOL", ">CALLS", ">ERRORS", ">TIME"], groups.iter().map(tool_row)),
         }
         Ok(())

@@ -18,6 +18,7 @@ pub struct Filter {
     pub text: Option<String>,
     pub errors_only: bool,
     pub model: Option<String>,
+    pub agent: Option<String>,
     /// Sessions that were at work at some time between these two.
     pub since: Option<UnixTime>,
     pub until: Option<UnixTime>,
@@ -28,6 +29,7 @@ pub struct Summary {
     pub id: String,
     #[serde(skip)]
     pub number: i64,
+    pub agent: String,
     pub started: jiff::Timestamp,
     pub ended: jiff::Timestamp,
     pub project: Option<String>,
@@ -59,6 +61,7 @@ pub enum Grouping {
     Project,
     Tool,
     Auth,
+    Agent,
 }
 
 #[derive(Debug, Serialize)]
@@ -144,6 +147,7 @@ impl Reader {
     pub fn sessions(&self, filter: &Filter, limit: u32, offset: u64) -> Result<Vec<Summary>> {
         let sql = format!(
             "SELECT number FROM summaries WHERE errors >= :errors AND ended >= :since AND started < :until
+             AND (:agent IS NULL OR agent = :agent)
              AND (:model IS NULL OR EXISTS (SELECT 1 FROM usage WHERE session = number AND is_tool = 0 AND name = :model))
              AND (:text IS NULL OR instr(lower(id || ' ' || ifnull(project, '') || ' ' || ifnull(prompt, '')), :text)
                   OR number IN (SELECT words.id >> {SESSION_SHIFT} FROM words WHERE instr(text, :text)))
@@ -154,6 +158,7 @@ impl Reader {
             ":since": filter.since.unwrap_or(UnixTime::EPOCH),
             ":until": filter.until.unwrap_or(UnixTime::MAX),
             ":model": filter.model,
+            ":agent": filter.agent,
             ":text": filter.text.as_deref().map(str::to_lowercase),
             ":limit": limit,
             ":offset": i64::try_from(offset).unwrap_or(i64::MAX),
@@ -184,14 +189,16 @@ impl Reader {
     fn summary(&self, number: i64) -> Result<Summary> {
         let sums = format!("SELECT {SUMS} FROM usage WHERE session = ? AND is_tool = 0");
         let sums = self.0.prepare_cached(&sums)?.query_row([number], Sums::read)?;
-        let sql = "SELECT id, started, ended, project, branch, prompt, turns, errors,
+        let sql = "SELECT id, agent, started, ended, project, branch, prompt, turns, errors,
             EXISTS (SELECT 1 FROM sessions WHERE key = id AND phase = 2) FROM summaries WHERE number = ?";
         Ok(self.0.prepare_cached(sql)?.query_row([number], |row| {
-            let (id, started, ended, project, branch, first_prompt, turns, errors, live) = row.try_into()?;
+            let (id, agent, started, ended, project, branch, first_prompt, turns, errors, live) =
+                row.try_into()?;
             let [started, ended] = [started, ended].map(UnixTime::timestamp);
             Ok(Summary {
                 id,
                 number,
+                agent,
                 started,
                 ended,
                 project,
@@ -221,11 +228,17 @@ impl Reader {
     }
 
     /// By day in order, or else the costliest and the most used first.
-    pub fn usage(&self, by: Grouping, since: Option<jiff::civil::Date>) -> Result<Vec<UsageRow>> {
+    pub fn usage(
+        &self,
+        by: Grouping,
+        since: Option<jiff::civil::Date>,
+        agent: Option<&str>,
+    ) -> Result<Vec<UsageRow>> {
         let (name, order) = match by {
             Grouping::Day => ("day", "label"),
             Grouping::Model | Grouping::Tool => ("name", "5 DESC, 1 DESC, label"),
             Grouping::Auth => ("iif(auth = '', '(unknown)', auth)", "5 DESC, 1 DESC, label"),
+            Grouping::Agent => ("(SELECT agent FROM summaries WHERE number = session)", "5 DESC, label"),
             Grouping::Project => (
                 "(SELECT ifnull(project, '(unknown)') FROM summaries WHERE number = session)",
                 "5 DESC, label",
@@ -233,7 +246,9 @@ impl Reader {
         };
         let sql = format!(
             "SELECT {SUMS}, {name} AS label, total(errors), total(seconds) FROM usage
-             WHERE is_tool = ? AND day >= ? GROUP BY label ORDER BY {order}"
+             WHERE is_tool = ?1 AND day >= ?2
+             AND (?3 IS NULL OR session IN (SELECT number FROM summaries WHERE agent = ?3))
+             GROUP BY label ORDER BY {order}"
         );
         let row = |row: &Row<'_>| {
             Ok(UsageRow {
@@ -243,8 +258,13 @@ impl Reader {
                 sums: Sums::read(row)?,
             })
         };
-        let values = (by == Grouping::Tool, since.map(|day| day.to_string()).unwrap_or_default());
+        let values = (by == Grouping::Tool, since.map(|day| day.to_string()).unwrap_or_default(), agent);
         Ok(self.0.prepare(&sql)?.query_map(values, row)?.collect::<rusqlite::Result<_>>()?)
+    }
+
+    pub fn agents(&self) -> Result<Vec<String>> {
+        let mut select = self.0.prepare("SELECT DISTINCT agent FROM summaries ORDER BY agent")?;
+        Ok(select.query_map([], |row| row.get(0))?.collect::<rusqlite::Result<_>>()?)
     }
 
     pub fn models(&self) -> Result<Vec<String>> {

@@ -34,7 +34,7 @@ async fn unpriced_models(config: &Config) -> Result<Vec<String>> {
     let folder = history::folder(config).await.unwrap_or_else(|_| config.settings.data_dir.clone());
     let Some(reader) = Reader::open(&folder)? else { return Ok(Vec::new()) };
     let prices = Prices::new(config.settings.prices.clone())?;
-    let mut models = reader.usage(Grouping::Model, None)?;
+    let mut models = reader.usage(Grouping::Model, None, None)?;
     models.retain(|model| model.sums.unpriced_calls > 0);
     models.retain(|model| prices.cost(&model.name, UnixTime::now(), &Usage::default()).is_none());
     Ok(models.into_iter().map(|model| model.name).collect())

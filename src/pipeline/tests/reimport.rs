@@ -42,7 +42,7 @@ impl Rig {
             rows.extend(spans.into_iter().map(Value::from));
         }
         for &grouping in Grouping::value_variants() {
-            rows.extend(reader.usage(grouping, None).unwrap().iter().map(|row| json!(row)));
+            rows.extend(reader.usage(grouping, None, None).unwrap().iter().map(|row| json!(row)));
         }
         for text in SEARCHES {
             let filter = Filter { text: Some(text.to_owned()), ..Filter::default() };

@@ -20,7 +20,7 @@ struct Usage {
 pub(super) fn charts(reader: &Reader) -> Result<[Chart; 2], Problem> {
     let today = UnixTime::now().local().date();
     let first_day = today.checked_sub((DAYS - 1).days())?;
-    let rows = reader.usage(Grouping::Day, Some(first_day))?;
+    let rows = reader.usage(Grouping::Day, Some(first_day), None)?;
     let by_day = rows.into_iter().map(|row| (row.name, row.sums)).collect();
     let usage = Usage { first_day, by_day };
     Ok([usage.cost_chart(), usage.token_chart()])
