@@ -9,18 +9,30 @@ use std::time::Duration;
 use clap::ArgMatches;
 
 use super::{client, flags, output};
+use crate::agents;
 use crate::otlp::MAX_REQUEST_BYTES;
 
-pub const EXAMPLE: &str = r#"Example:
+const EXAMPLE: &str = r#"Example:
   echo '{"hook_event_name":"AfterAgent","session_id":"ID"}' | gemini-otel-interceptor hook"#;
 const TIME_LIMIT: Duration = Duration::from_millis(500);
 
-pub fn run(matches: ArgMatches) -> ExitCode {
-    let (done, finished) = mpsc::channel();
-    // Any step can hang, reading the input included. The thread ends with the process.
-    std::thread::Builder::new().spawn(move || done.send(notify(&matches).is_ok())).ok();
-    finished.recv_timeout(TIME_LIMIT).ok();
-    succeed()
+/// Pass the input of an agent's hook from standard input to the daemon
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLE)]
+pub struct Hook {
+    /// The agent that runs the hook
+    #[arg(long, default_value = agents::DEFAULT.profile().name)]
+    agent: String,
+}
+
+impl Hook {
+    pub fn run(self, matches: ArgMatches) -> ExitCode {
+        let (done, finished) = mpsc::channel();
+        // Any step can hang, reading the input included. The thread ends with the process.
+        std::thread::Builder::new().spawn(move || done.send(notify(&self.agent, &matches).is_ok())).ok();
+        finished.recv_timeout(TIME_LIMIT).ok();
+        succeed()
+    }
 }
 
 pub fn succeed() -> ExitCode {
@@ -28,9 +40,10 @@ pub fn succeed() -> ExitCode {
     ExitCode::SUCCESS
 }
 
-fn notify(matches: &ArgMatches) -> anyhow::Result<()> {
+fn notify(agent: &str, matches: &ArgMatches) -> anyhow::Result<()> {
     let mut input = Vec::new();
     io::stdin().take(MAX_REQUEST_BYTES as u64).read_to_end(&mut input)?;
+    let agent = agents::meant_by(agent)?.profile().name;
     let settings = flags::load_config(matches)?.settings;
     // The input holds the prompt or the answer.
     anyhow::ensure!(client::untrusted_owner(&settings).is_none(), "the daemon is another user's");
@@ -41,7 +54,8 @@ fn notify(matches: &ArgMatches) -> anyhow::Result<()> {
         None => String::new(),
     };
     let head = format!(
-        "POST /notify HTTP/1.1\r\nhost: {address}\r\n{authorization}content-length: {length}\r\nconnection: close\r\n\r\n"
+        "POST /notify?agent={agent} HTTP/1.1\r\nhost: {address}\r\n{authorization}\
+         content-length: {length}\r\nconnection: close\r\n\r\n"
     );
     let mut daemon = TcpStream::connect(address)?;
     daemon.write_all(&[head.into_bytes(), input].concat())?;

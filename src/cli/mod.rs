@@ -63,9 +63,7 @@ enum Command {
     /// Print the settings
     #[command(subcommand, after_help = config::EXAMPLES)]
     Config(config::Print),
-    /// Pass a Gemini hook's input from standard input to the daemon
-    #[command(after_help = hook::EXAMPLE)]
-    Hook,
+    Hook(hook::Hook),
     /// Print a completion script for a shell
     #[command(after_help = "Example:\n  source <(gemini-otel-interceptor completions bash)")]
     Completions {
@@ -109,7 +107,7 @@ fn dispatch(matches: &ArgMatches) -> Result<ExitCode> {
             crate::server::allocator::tune();
             block_on(serve::run(load_config(matches)?))?
         }
-        Some(Command::Hook) => return Ok(hook::run(matches.clone())),
+        Some(Command::Hook(hook)) => return Ok(hook.run(matches.clone())),
         Some(Command::Doctor(doctor)) => exit_code = block_on(doctor.run(load_config(matches)))?,
         Some(Command::Setup(setup)) => block_on(setup.run(load_config(matches)?))?,
         Some(Command::Status(status)) => block_on(status.run(load_config(matches)?))?,

@@ -105,7 +105,11 @@ impl Rig {
     }
 
     fn notify(&mut self, payload: &Value) -> &mut Self {
-        let notice = agents::DEFAULT.read_hook(
+        self.notify_from(fixtures::GEMINI, payload)
+    }
+
+    fn notify_from(&mut self, agent: &str, payload: &Value) -> &mut Self {
+        let notice = agents::named(agent).unwrap().read_hook(
             payload.to_string().as_bytes(),
             &self.pipeline.rules.policy,
             self.now.wall,
