@@ -1,6 +1,7 @@
 //! `setup`: connects an agent to the daemon, or undoes that.
 
 mod agent_file;
+mod choice;
 mod file;
 mod replaced;
 mod saving;
@@ -14,8 +15,8 @@ use super::output::{complain, say};
 use super::service;
 use super::service::definition::own_program;
 use super::service::manager::Manager;
-use crate::agents;
 use crate::agents::settings::{AgentSettings, Finding, Scope, Severity};
+use crate::agents::{self, Agent};
 use crate::config::{Config, Origin, paths};
 use agent_file::{AgentFile, Edit};
 use saving::Saving;
@@ -23,14 +24,17 @@ use saving::Saving;
 const EXAMPLES: &str = "\
 Examples:
   gemini-otel-interceptor setup --dry-run
+  gemini-otel-interceptor setup codex
   gemini-otel-interceptor setup --forward-base https://otel.example.com
   gemini-otel-interceptor setup --project --no-service";
 
-/// Point Gemini CLI here, add its hooks, save the given settings, and start the service
+/// Point an agent here, add its hooks, save the given settings, and start the service
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Setup {
-    /// Edit .gemini/settings.json in this folder, not the one in your home folder
+    /// gemini-cli, codex, claude-code or qwen-code [default: gemini-cli]
+    agent: Option<String>,
+    /// Edit the agent's settings in this folder, not those in your home folder
     #[arg(long)]
     project: bool,
     /// Do not install, restart or remove the service
@@ -39,29 +43,34 @@ pub struct Setup {
     /// Show what would change, without changing it
     #[arg(long)]
     dry_run: bool,
-    /// Restore Gemini's settings; without --project, remove the service too
+    /// Restore the agent's settings; after the last agent, and without --project, remove the service too
     #[arg(long)]
     undo: bool,
 }
 
 impl Setup {
-    pub async fn run(self, config: Config) -> Result<()> {
-        let agent = agents::DEFAULT.settings().context("there is no agent to set up")?;
+    pub async fn run(self, mut config: Config) -> Result<()> {
+        let agent = self.agent.as_deref().map_or(Ok(agents::DEFAULT), agents::meant_by)?;
+        let settings = agent.settings().context("setup cannot edit this agent's settings")?;
         let folder = std::env::current_dir().context("cannot tell the current folder")?;
         let mut files = Vec::new();
-        for path in agent.files(self.scope(), &folder, &config.env) {
-            files.push(AgentFile::read(agent, path)?);
+        for path in settings.files(self.scope(), &folder, &config.env) {
+            files.push(AgentFile::read(settings, path)?);
         }
         ensure!(
             !files.is_empty(),
             "{} cannot be set up for one project; leave out --project",
-            agent.display_name()
+            settings.display_name()
         );
         if self.undo {
-            self.disconnect(&files, &config)
-        } else {
-            self.connect(agent, &files, &folder, config).await
+            return self.disconnect(agent, &files, &folder, config).await;
         }
+        choice::turn_on(agent, &mut config)?;
+        self.connect(agent, settings, &files, &folder, &mut config).await?;
+        if self.agent.is_none() {
+            choice::name_other_agents(&folder, &config);
+        }
+        Ok(())
     }
 
     fn scope(&self) -> Scope {
@@ -70,44 +79,48 @@ impl Setup {
 
     async fn connect(
         &self,
-        agent: &dyn AgentSettings,
+        agent: &dyn Agent,
+        settings: &dyn AgentSettings,
         files: &[AgentFile],
         folder: &Path,
-        mut config: Config,
+        config: &mut Config,
     ) -> Result<()> {
         // Whatever can be refused is refused before the first file changes.
         for file in files {
-            if let Some(destination) = file.replaced_destination(folder, &config)? {
-                replaced::forward_or_warn(agent.display_name(), &destination, self.scope(), &mut config)?;
+            if let Some(destination) = file.replaced_destination(folder, config)? {
+                replaced::forward_or_warn(settings.display_name(), &destination, self.scope(), config)?;
             }
         }
         config.routes()?;
-        let daemon_finding = check_before_setup(&config).await;
+        let daemon_finding = check_before_setup(config).await;
         if let Some(finding) = &daemon_finding
             && finding.name == OWNER_CHECK
         {
             bail!("nothing is changed: {}; {}", finding.detail, finding.fix.as_deref().unwrap_or_default());
         }
-        let saving = Saving::prepare(&mut config, !self.no_service)?;
-        let hook = hook_words(&config, saving.is_some())?;
-        let edits = self.plan_edits(files, &hook, folder, &config)?;
+        let saving = Saving::prepare(config, !self.no_service)?;
+        let hook = hook_words(agent, config, saving.is_some())?;
+        let edits = self.plan_edits(files, &hook, folder, config)?;
 
         match &saving {
-            Some(saving) if self.dry_run => saving.show(&config),
-            Some(saving) => saving.apply(&config)?,
+            Some(saving) if self.dry_run => saving.show(config),
+            Some(saving) => saving.apply(config)?,
             None => {}
         }
         for edit in &edits {
-            edit.apply(&config, self.dry_run)?;
+            edit.apply(config, self.dry_run)?;
         }
 
         let drafts: Vec<_> = edits.iter().map(Edit::draft).collect();
-        let mut findings = agent.check(&drafts, folder, &config);
+        if let Some(logged_text) = settings.logged_text(&drafts, folder, config) {
+            say(logged_text);
+        }
+        let mut findings = settings.check(&drafts, folder, config);
         findings.extend(daemon_finding);
         warn_of_faults(&findings);
-        self.start_service(&config, saving.is_some())
+        self.start_service(config, saving.is_some())
             .await
-            .with_context(|| format!("{} is set up, but the service is not", agent.display_name()))
+            .with_context(|| format!("{} is set up, but the service is not", settings.display_name()))
     }
 
     fn plan_edits<'a>(
@@ -143,14 +156,50 @@ impl Setup {
         Ok(())
     }
 
-    fn disconnect(&self, files: &[AgentFile], config: &Config) -> Result<()> {
+    async fn disconnect(
+        &self,
+        agent: &dyn Agent,
+        files: &[AgentFile],
+        folder: &Path,
+        mut config: Config,
+    ) -> Result<()> {
         for file in files {
             file.disconnect(self.dry_run)?;
         }
-        // Other projects may still use the service.
-        if self.no_service || self.project {
+        // Other projects may still use the agent and the service.
+        if self.project {
             return Ok(());
         }
+        let has_new_settings = self.turn_off(agent, &mut config)?;
+        if self.no_service {
+            return Ok(());
+        }
+        let Some(other) = choice::other_connected_agent(agent, folder, &config) else {
+            return self.remove_service(&config);
+        };
+        say(format_args!("The service stays, because {} uses it.", other.display_name()));
+        if has_new_settings && !self.dry_run && Manager::NATIVE.file(&config.env).exists() {
+            service::install(&config).await?;
+        }
+        Ok(())
+    }
+
+    /// Returns whether the config file changes.
+    fn turn_off(&self, agent: &dyn Agent, config: &mut Config) -> Result<bool> {
+        if !choice::turn_off(agent, config)? {
+            return Ok(false);
+        }
+        // The agent is disconnected, so a config file that cannot be written is worth only a warning.
+        let Some(saving) = Saving::prepare(config, true)? else { return Ok(false) };
+        if self.dry_run {
+            saving.show(config);
+        } else {
+            saving.apply(config)?;
+        }
+        Ok(true)
+    }
+
+    fn remove_service(&self, config: &Config) -> Result<()> {
         if self.dry_run {
             say(format_args!("Would remove the service {}.", Manager::NATIVE.file(&config.env).display()));
             return Ok(());
@@ -172,8 +221,11 @@ fn warn_of_faults(findings: &[Finding]) {
 }
 
 /// An agent runs hooks with most of the environment taken away, so the words say how to find the daemon.
-fn hook_words(config: &Config, writes_config_file: bool) -> Result<Vec<String>> {
+fn hook_words(agent: &dyn Agent, config: &Config, writes_config_file: bool) -> Result<Vec<String>> {
     let mut words = vec![own_program(&config.env)?, "hook".to_owned()];
+    if !agents::is_default(agent) {
+        words.extend(["--agent".to_owned(), agent.profile().name.to_owned()]);
+    }
     let has_file = writes_config_file || config.file.exists();
     let is_usual_file =
         config.file == paths::config_file(&config.env) && config.env.get("XDG_CONFIG_HOME").is_none();
