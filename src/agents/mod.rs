@@ -3,11 +3,14 @@
 //! All that is special to an agent is in its folder: its names, its guesses, and the lore of its
 //! releases. Nothing outside this module names one. `docs/architecture.md` says how to add another.
 
+mod claude_code;
+mod codex;
 mod entry;
 mod gemini;
 mod native_span;
 mod notice;
 mod process;
+mod qwen_code;
 mod record;
 pub mod settings;
 #[cfg(test)]
@@ -34,6 +37,9 @@ pub use tracker::{Sender, Tracker};
 
 pub static ALL: &[&dyn Agent] = &[
     &gemini::Gemini,
+    &codex::Codex,
+    &claude_code::ClaudeCode,
+    &qwen_code::QwenCode,
     #[cfg(test)]
     &toy::Toy,
 ];

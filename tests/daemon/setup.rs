@@ -1,4 +1,7 @@
+mod claude_code;
+mod codex;
 mod gemini_checks;
+mod qwen_code;
 mod replacing;
 mod saving;
 

@@ -1,5 +1,6 @@
 //! Requests in and the outbox out, in virtual time.
 
+mod agents;
 mod caps;
 mod clock;
 mod context;
@@ -18,7 +19,6 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use super::{Feed, Now, Pipeline, Rules};
-use crate::agents;
 use crate::config::{Config, Env};
 use crate::otlp::{self, Request, Signal};
 use crate::store::Store;
@@ -109,7 +109,7 @@ impl Rig {
     }
 
     fn notify_from(&mut self, agent: &str, payload: &Value) -> &mut Self {
-        let notice = agents::named(agent).unwrap().read_hook(
+        let notice = crate::agents::named(agent).unwrap().read_hook(
             payload.to_string().as_bytes(),
             &self.pipeline.rules.policy,
             self.now.wall,

@@ -1,0 +1,39 @@
+//! Claude Code.
+
+use std::time::Duration;
+
+use super::{Agent, Reader};
+use crate::privacy::Allowlist;
+use crate::trace::Profile;
+
+pub struct ClaudeCode;
+
+impl Agent for ClaudeCode {
+    fn profile(&self) -> &'static Profile {
+        const BATCH: Duration = Duration::from_secs(6);
+        &Profile {
+            name: "claude-code",
+            short_title: "Claude",
+            namespace: "agent",
+            call_operation: "chat",
+            provider: "anthropic",
+            llm_provider: "anthropic",
+            llm_system: "anthropic",
+            next_batch: BATCH,
+            slowest_batch: BATCH,
+        }
+    }
+
+    fn reader(&self, _saved: Option<&[u8]>) -> Option<Box<dyn Reader>> {
+        None
+    }
+
+    fn harmless(&self) -> &'static Allowlist {
+        static HARMLESS: Allowlist = Allowlist::new("event.name session.id");
+        &HARMLESS
+    }
+
+    fn program(&self) -> &'static str {
+        "claude"
+    }
+}
