@@ -10,7 +10,6 @@ use serde_json::{Value, json};
 use super::{Feed, Rig};
 use crate::import::{Item, Recording};
 use crate::otlp::batch;
-use crate::pipeline::Rules;
 use crate::store::queries::{Filter, Grouping, Reader};
 use crate::support::fixtures;
 
