@@ -1,7 +1,7 @@
 // What the drivers of all agents share: the ledger, the two ways of playing a scenario, and the output files.
 //
 // A driver describes its CLI with `command(turn)`, which gives the program and its arguments, `env`,
-// and `ready`, a pattern that is on the screen once the CLI takes input.
+// `ready`, a pattern that is on the screen once the CLI takes input, and `quit`, if that command is not /quit.
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
@@ -9,13 +9,30 @@ import http from 'node:http';
 import path from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { pathToFileURL } from 'node:url';
 
 export const HOME = process.env.HOME;
 export const ROOT = `${HOME}/project`;
+/** A command for hooks: it notes the time and its input, which is its argument or else its stdin. */
+export const HOOK = `${HOME}/hook`;
+export const SYSTEM_PROMPT = 'You are a careful coding assistant.';
 
-export function write(file, text) {
+export function write(file, text, options) {
   fs.mkdirSync(path.dirname(file), { recursive: true });
-  fs.writeFileSync(file, text);
+  fs.writeFileSync(file, text, options);
+}
+
+/** The text of a file that a test's `setup` may have written. */
+export function existing(file) {
+  return fs.existsSync(file) ? fs.readFileSync(file, 'utf8') : undefined;
+}
+
+/** A driver's arguments: SCENARIO_FILE SCENARIO OUT. */
+export async function readArguments() {
+  const [file, name, out] = process.argv.slice(2);
+  const scenario = (await import(pathToFileURL(file))).default[name];
+  if (!scenario) throw new Error(`${file} has no scenario ${name}`);
+  return { scenario, out };
 }
 
 export async function until(what, holds, limit = 120_000) {
@@ -26,13 +43,16 @@ export async function until(what, holds, limit = 120_000) {
 
 /**
  * The script of a model, and its ledger of what happened, which is the ground truth.
- * A subclass adds the wire format, as `serve(body, res, url)`.
+ * A subclass adds the wire format, as `serve(body, res, url)`, and may listen to more on `server`.
  */
 export class Ledger {
   turns = [];
   calls = [];
   tools = [];
   keys = [];
+  /** The exit code of each one-shot run. */
+  exits = [];
+  server = http.createServer(async (req, res) => this.serve(await buffer(req), res, req.url));
   /** The session and the turn that calls belong to. */
   position = { session: 0, turn: null };
   #steps = [];
@@ -58,8 +78,7 @@ export class Ledger {
   get agents() { return Object.keys(this.#agents); }
 
   listen() {
-    const server = http.createServer(async (req, res) => this.serve(await buffer(req), res, req.url));
-    return new Promise((done) => server.listen(0, '127.0.0.1', () => done(server.address().port)));
+    return new Promise((done) => this.server.listen(0, '127.0.0.1', () => done(this.server.address().port)));
   }
 
   /** The next step of that subagent, or of the main agent. */
@@ -104,7 +123,8 @@ export async function headless({ turns }, model, { command, env }) {
       await sleep(turn.killAfter);
       process.kill(-cli.pid, turn.signal ?? 'SIGKILL');
     }
-    await exited;
+    const [code] = await exited;
+    model.exits.push(code);
   }
 }
 
@@ -127,9 +147,14 @@ class Terminal {
     }
   }
 
-  async enter(text) {
+  /** `entering` is called just before Enter is pressed. */
+  async enter(text, entering) {
+    // After a cancel, some CLIs put the last prompt back.
+    this.tmux('send-keys', 'C-u');
+    await sleep(200);
     this.tmux('send-keys', '-l', text);
     await sleep(900);
+    entering?.();
     this.tmux('send-keys', 'Enter');
   }
 }
@@ -145,20 +170,20 @@ async function press(tty, model, { when, left = 0, after = 0, key, text }) {
 }
 
 /** One process for all turns, as a person uses it. */
-export async function terminal({ turns }, model, { command, env, ready }) {
+export async function terminal({ turns, keys = [] }, model, { command, env, ready, quit = '/quit' }) {
   const tty = new Terminal(env);
   tty.tmux('new-session', '-d', '-x', '150', '-y', '60', ...command());
   try {
+    for (const key of keys) await press(tty, model, key);
     await until('the prompt', () => ready.test(tty.screen));
     await sleep(3000);
     for (const turn of turns) {
-      model.begin(turn);
-      await tty.enter(turn.command ?? turn.prompt);
+      await tty.enter(turn.command ?? turn.prompt, () => model.begin(turn));
       for (const key of turn.keys ?? []) await press(tty, model, key);
       await until('the turn', () => model.remaining === 0 && !model.busy);
       await sleep(turn.pause ?? 2500);
     }
-    await tty.enter('/quit');
+    await tty.enter(quit);
     await until('the exit', () => !tty.isOpen, 30_000);
   } catch (error) {
     console.error(tty.screen);
@@ -176,8 +201,23 @@ function table(rows) {
   return `[\n${rows.map((row) => `  ${JSON.stringify(row)}`).join(',\n')}\n ]`;
 }
 
-export function saveTruth(out, scenario, { turns, calls, tools, keys }) {
-  const lists = { turns, calls, tools, ...(keys.length > 0 && { keys }) };
+export function saveTruth(out, scenario, { turns, calls, tools, keys, exits }) {
+  const lists = { turns, calls, tools, ...(keys.length > 0 && { keys }), ...(exits.length > 0 && { exits }) };
   const fields = Object.entries(lists).map(([name, rows]) => `"${name}": ${table(rows)}`);
   write(`${out}.truth.json`, `{"about": ${JSON.stringify(scenario.about)},\n ${fields.join(',\n ')}}\n`);
+}
+
+/** Plays the scenario, saves what came of it, and exits. `linger` is how long requests may still come after the CLI's exit. */
+export async function record(scenario, model, cli, requests, out) {
+  const noteInput = String.raw`printf '{"at_ms":%s,"input":%s}\n' "$(date +%s%3N)" "$input" >>"$0.jsonl"`;
+  write(HOOK, `#!/bin/sh\ninput=\${1:-$(cat)}\n${noteInput}\n`, { mode: 0o755 });
+  writeFiles(scenario);
+  await { headless, terminal }[scenario.mode ?? 'headless'](scenario, model, cli);
+  await sleep(scenario.linger ?? 300);
+
+  saveRequests(out, requests);
+  if (fs.existsSync(`${HOOK}.jsonl`)) fs.copyFileSync(`${HOOK}.jsonl`, `${out}.hooks.jsonl`);
+  saveTruth(out, scenario, model);
+  console.log(`${path.basename(out)}: ${requests.length} requests, ${model.calls.length} model calls, ${model.tools.length} tool calls`);
+  process.exit(0);
 }

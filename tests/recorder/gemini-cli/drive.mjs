@@ -5,16 +5,15 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
+import path from 'node:path';
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { pathToFileURL } from 'node:url';
-import { HOME, ROOT, headless, saveRequests, saveTruth, terminal, until, write, writeFiles } from '../stage.mjs';
+import { HOME, ROOT, SYSTEM_PROMPT, existing, headless, readArguments, saveRequests, saveTruth, terminal, until, write, writeFiles } from '../stage.mjs';
 import { tap } from '../tap.mjs';
 import { ScriptedModel } from './model.mjs';
 
 function writeSettings(scenario, protocol, otlpEndpoint) {
   const file = `${HOME}/.gemini/settings.json`;
-  const existing = fs.existsSync(file) ? JSON.parse(fs.readFileSync(file)) : {};
   write(file, JSON.stringify({
     security: { auth: { selectedType: scenario.vertex ? 'vertex-ai' : 'gemini-api-key' }, folderTrust: { enabled: false } },
     privacy: { usageStatisticsEnabled: false },
@@ -22,7 +21,7 @@ function writeSettings(scenario, protocol, otlpEndpoint) {
     tools: { useRipgrep: false },
     ...scenario.settings,
     telemetry: { enabled: true, target: 'local', otlpEndpoint, ...(protocol === 'http' && { otlpProtocol: 'http' }), ...scenario.telemetry },
-    ...existing,
+    ...JSON.parse(existing(file) ?? '{}'),
   }));
 }
 
@@ -113,14 +112,13 @@ function saveKeptFiles(out, scenario) {
   if (scenario.keepChats) fs.cpSync(`${HOME}/.gemini/tmp`, `${out}.chats`, { recursive: true });
 }
 
-const [scenarioFile, name, out] = process.argv.slice(2);
-const scenario = (await import(pathToFileURL(scenarioFile))).default[name];
+const { scenario, out } = await readArguments();
 const protocol = scenario.protocol ?? 'http';
 const requests = [];
 const model = new ScriptedModel(scenario.verdict);
 const cli = describeCli(scenario, `http://127.0.0.1:${await model.listen()}`);
 writeSettings(scenario, protocol, process.env.DAEMON ?? `http://127.0.0.1:${await tap(protocol, requests)}`);
-write(`${HOME}/system.md`, 'You are a careful coding assistant.');
+write(`${HOME}/system.md`, SYSTEM_PROMPT);
 writeFiles(scenario);
 
 if (scenario.before) {
@@ -136,5 +134,5 @@ else saveRequests(out, requests);
 readStamps(model.tools);
 saveKeptFiles(out, scenario);
 saveTruth(out, scenario, model);
-console.log(`${name}: ${requests.length} requests, ${model.calls.length} model calls, ${model.tools.length} tool calls`);
+console.log(`${path.basename(out)}: ${requests.length} requests, ${model.calls.length} model calls, ${model.tools.length} tool calls`);
 process.exit(0);
