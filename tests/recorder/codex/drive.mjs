@@ -53,7 +53,9 @@ write(SETTINGS, `${settings(scenario, `http://127.0.0.1:${await model.listen()}/
 fs.mkdirSync(TMPDIR, { recursive: true });
 
 const { args = [] } = scenario;
-const oneShot = (turn) => ['codex', 'exec', '--strict-config', '--skip-git-repo-check', ...args, ...turn.args ?? [], turn.prompt];
+// A one-shot run cannot ask a person to approve its hooks, so this flag stands for that approval.
+const trust = scenario.untrusted ? [] : ['--dangerously-bypass-hook-trust'];
+const oneShot = (turn) => ['codex', 'exec', '--strict-config', '--skip-git-repo-check', ...trust, ...args, ...turn.args ?? [], turn.prompt];
 await record(scenario, model, {
   command: (turn) => (turn ? oneShot(turn) : ['codex', ...args]),
   env: { ...process.env, TMPDIR, SCRIPTED_API_KEY: 'scripted', ...scenario.env },
