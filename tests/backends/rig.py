@@ -18,6 +18,8 @@ PROJECT = Path(__file__).resolve().parents[2]
 CACHE = Path(os.environ["TEST_CACHE"])
 PROGRAM = os.environ.get("INTERCEPTOR", PROJECT / "target/debug/gemini-otel-interceptor")
 OTELCOL = CACHE / "otelcol/collector/otelcol"
+VERSIONS = dict(line.split() for line in (PROJECT / "tests/recorder/versions").read_text().splitlines())
+ALL_AGENTS = f"--agents={','.join(VERSIONS)}"
 SIGNALS = ("traces", "logs", "metrics")
 PORTS = itertools.count(15_000)
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -46,13 +48,26 @@ def call(url: str, body: str | None = None) -> Any:
         return json.load(response)
 
 
+def fixture(name: str, ending: str) -> Path:
+    """A name is AGENT/SCENARIO, or only the scenario for Gemini CLI."""
+    agent, _, scenario = name.rpartition("/")
+    agent = agent or "gemini-cli"
+    return PROJECT / f"tests/fixtures/{agent}/{scenario}-{VERSIONS[agent]}.{ending}"
+
+
 def capture(name: str) -> list[dict]:
-    lines = gzip.decompress((PROJECT / f"tests/fixtures/gemini-cli/{name}-0.72.0.requests.jsonl.gz").read_bytes())
+    lines = gzip.decompress(fixture(name, "requests.jsonl.gz").read_bytes())
     return [json.loads(line) for line in lines.splitlines()]
 
 
 def truth(name: str) -> dict:
-    return json.loads((PROJECT / f"tests/fixtures/gemini-cli/{name}-0.72.0.truth.json").read_text())
+    return json.loads(fixture(name, "truth.json").read_text())
+
+
+def true_tokens(name: str) -> tuple[int, int]:
+    """The input and the output that the scripted model counted."""
+    tokens = [call["tokens"] for call in truth(name)["calls"]]
+    return sum(count["input"] for count in tokens), sum(count["output"] + count["thoughts"] for count in tokens)
 
 
 def play(name: str, url: str) -> None:

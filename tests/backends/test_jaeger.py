@@ -1,5 +1,5 @@
 import pytest
-from rig import CACHE, Lab, Server, call, free_port, play, until
+from rig import ALL_AGENTS, CACHE, VERSIONS, Lab, Server, call, free_port, play, true_tokens, truth, until
 
 LLM: tuple[str, list] = ("generate_content gemini-2.5-pro", [])
 SUBAGENTS_TREE = (
@@ -60,7 +60,15 @@ def start_jaeger(lab: Lab) -> tuple[Server, str]:
 
 
 def traces_in(query: str) -> list[dict]:
-    return until("traces", lambda: call(f"{query}/api/traces?service=gemini-cli&start=1&end=4000000000000000")["data"])
+    traces = {}
+    for service in until("services", lambda: call(f"{query}/api/services")["data"]):
+        for trace in call(f"{query}/api/traces?service={service}&start=1&end=4000000000000000")["data"]:
+            traces[trace["traceID"]] = trace
+    return list(traces.values())
+
+
+def tags(span: dict) -> dict:
+    return {tag["key"]: tag["value"] for tag in span["tags"]}
 
 
 def children(spans: list[dict], parent: str | None) -> list:
@@ -94,3 +102,22 @@ def test_one_trace_with_the_right_tree_and_no_noise(lab: Lab, protocol: str) -> 
     for signal in ["logs", "metrics"]:
         assert list(lanes[signal]["dropped"]) == ["unsupported"]
         assert (log.count(f"takes no {signal}"), log.count(f"bytes of {signal}")) == (1, 1)
+
+
+def test_a_session_of_each_agent_has_the_true_tokens(lab: Lab) -> None:
+    jaeger, query = start_jaeger(lab)
+    daemon = lab.daemon(f"--forward-base={jaeger.url}", ALL_AGENTS)
+    for agent in VERSIONS:
+        play(f"{agent}/subagents", daemon.url)
+    daemon.settle()
+    traces = traces_in(query)
+    assert len(traces) == len(VERSIONS) and warnings(traces) == []
+
+    sessions = {span["operationName"]: (span, trace) for trace in traces for span in trace["spans"]}
+    for agent in VERSIONS:
+        name = f"{agent}/subagents"
+        session, trace = sessions[f"invoke_workflow {agent}"]
+        calls = [span for span in map(tags, trace["spans"]) if span["openinference.span.kind"] == "LLM"]
+        totals = tuple(sum(span[f"gen_ai.usage.{side}_tokens"] for span in calls) for side in ["input", "output"])
+        assert (len(calls), totals) == (len(truth(name)["calls"]), true_tokens(name)), agent
+        assert tags(session)["agent.usage.total_tokens"] == sum(totals), agent
