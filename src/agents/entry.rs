@@ -13,6 +13,11 @@ pub struct Entry<'a> {
     pub effect: Effect,
     /// Where its session's records go, if this is the first of them.
     pub parent: Option<Parent>,
+    /// Another id that this record shows to be a name for its session, such as a subagent's.
+    pub child: Option<String>,
+    /// It only shows that work goes on, as each chunk of an answer does. It is too frequent to be
+    /// remembered, so reading it twice must change nothing.
+    pub is_progress: bool,
     /// Its batch holds an identical record before it: either a repeat, or the same thing done twice.
     pub is_twin: bool,
 }
@@ -33,6 +38,11 @@ pub enum Parent {
     Named(String),
     /// The one that was last at work in the same process.
     AtWork,
+    /// The one from the same program and host whose turn has just begun, for a helper that this turn set off.
+    /// It is a session's first turn, or one whose prompt has this length.
+    JustPrompted {
+        prompt_length: Option<u64>,
+    },
 }
 
 impl<'a> Entry<'a> {
@@ -47,6 +57,8 @@ impl<'a> Entry<'a> {
             fingerprint,
             effect: Effect::Continues,
             parent: None,
+            child: None,
+            is_progress: false,
             is_twin: false,
         })
     }

@@ -21,6 +21,9 @@ impl Step<'_, '_> {
     /// Returns the span that the record belongs to.
     pub(super) fn track(&mut self, entry: Entry<'_>, source: &Source) -> Result<Option<SpanContext>> {
         let key = self.key_for(&entry, source)?;
+        if entry.is_progress {
+            return self.track_progress(&key, entry, source);
+        }
         let at = entry.record.at;
         let Some(loaded) = self.load_or_start(&key, source.agent)? else { return Ok(None) };
         let seen = &loaded.tracker.session.seen;
@@ -40,6 +43,25 @@ impl Step<'_, '_> {
         let Some(loaded) = self.load(&key)? else { return Ok(None) };
         loaded.was_heard = true;
         Ok(Some(loaded.tracker.read(entry, &context)))
+    }
+
+    /// Such a record starts no trace.
+    fn track_progress(
+        &mut self,
+        key: &str,
+        mut entry: Entry<'_>,
+        source: &Source,
+    ) -> Result<Option<SpanContext>> {
+        let context = self.rules.for_readers();
+        let Some(loaded) = self.load(key)? else { return Ok(None) };
+        let tracker = &mut loaded.tracker;
+        if tracker.agent.profile().name != source.agent.profile().name || !tracker.session.tree.is_open() {
+            return Ok(None);
+        }
+        loaded.was_heard = true;
+        entry.record.at = entry.record.at + tracker.session.clock.step;
+        let id = tracker.reader.read(&entry, &mut tracker.session, &context);
+        Ok(Some(tracker.session.tree.context_of(id)))
     }
 
     fn end_trace_if_over(&mut self, key: &str, entry: &Entry<'_>, source: &Source) -> Result<()> {
