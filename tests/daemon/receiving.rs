@@ -152,6 +152,47 @@ fn large_and_stalled_uploads_are_refused_and_their_room_is_given_back() {
     assert_eq!(text(daemon.post_json("{}      ")), "{}");
 }
 
+/// Sends an empty request, and returns whether it was taken.
+fn is_served(stream: &mut TcpStream) -> bool {
+    let request = b"POST /v1/logs HTTP/1.1\r\nhost: localhost\r\ncontent-length: 2\r\n\r\n{}";
+    stream.write_all(request).ok();
+    let (mut answer, mut part) = (Vec::new(), [0; 1024]);
+    while let Ok(length @ 1..) = stream.read(&mut part) {
+        answer.extend(&part[..length]);
+        if answer.ends_with(b"{}") {
+            break;
+        }
+    }
+    answer.starts_with(b"HTTP/1.1 200")
+}
+
+#[test]
+fn at_the_limit_of_connections_the_longest_idle_one_makes_room() {
+    let home = Home::new();
+    let _daemon = home.start();
+    let mut streams = Vec::new();
+    for _ in 0..520 {
+        let mut stream = TcpStream::connect(("127.0.0.1", home.port)).unwrap();
+        assert!(is_served(&mut stream));
+        streams.push(stream);
+    }
+    assert!(!is_served(&mut streams[0]));
+    assert!(is_served(&mut streams[20]));
+}
+
+#[test]
+fn many_senders_at_once_are_never_refused() {
+    let home = Home::new().set("AGENTS", "codex");
+    let daemon = home.start();
+    let requests = crate::support::fixtures::capture("codex/subagents-0.177.3");
+    std::thread::scope(|scope| {
+        for _ in 0..16 {
+            scope
+                .spawn(|| requests.iter().for_each(|request| assert_eq!(code(daemon.request(request)), 200)));
+        }
+    });
+}
+
 #[test]
 fn a_request_text_of_40_mb_is_traced_and_forwarded_whole() {
     let collector = Collector::start();

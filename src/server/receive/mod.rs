@@ -4,6 +4,7 @@ mod access;
 mod body;
 mod control;
 mod listener;
+mod phase;
 mod refusal;
 mod telemetry;
 
