@@ -11,6 +11,8 @@ use crate::privacy::{TextPolicy, label};
 use crate::time::UnixTime;
 use crate::trace::{EndReason, Ending};
 
+/// The hooks that end a turn or a session.
+pub const EVENTS: [&str; 3] = ["Stop", "Interrupt", "SessionEnd"];
 /// Two batches of logs. In that time they show it if another hook has sent the model back to work.
 const LOGS_FOLLOW_WITHIN: Duration = Duration::from_millis(2500);
 

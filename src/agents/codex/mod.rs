@@ -9,6 +9,7 @@ mod harmless;
 mod hook;
 mod log;
 mod reader;
+mod settings;
 mod subagents;
 mod thread;
 mod tool_text;
@@ -17,6 +18,7 @@ mod turns;
 
 use std::time::Duration;
 
+use super::settings::AgentSettings;
 use super::{Agent, Entry, Notice, Reader, Record};
 use crate::otlp::attributes::Attributes;
 use crate::privacy::{Allowlist, TextPolicy};
@@ -70,6 +72,10 @@ impl Agent for Codex {
 
     fn entries<'a>(&self, records: Vec<Record<'a>>) -> Vec<Entry<'a>> {
         entries::of(records)
+    }
+
+    fn settings(&self) -> Option<&'static dyn AgentSettings> {
+        Some(&settings::SettingsFiles)
     }
 
     fn read_hook(
