@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::family::tool_request::ToolRequest;
 use super::native::{Native, Natives, Work};
-use super::response_text::ToolRequest;
 use crate::agents::NativeId;
 use crate::time::UnixTime;
 use crate::trace::{MAX_PER_SPAN, SpanId};

@@ -4,13 +4,13 @@ use std::mem;
 
 use serde::{Deserialize, Serialize};
 
+use super::family::request_text::RequestText;
 use super::harmless::HARMLESS;
 use super::held::InnerCall;
 use super::log::{Log, event_name};
 use super::native::means_aborted;
 use super::owner::Owner;
 use super::reader::GeminiReader;
-use super::request_text::RequestText;
 use super::requests::{Caller, OpenRequest};
 use super::response_text::ResponseText;
 use super::subagents::has_running_subagent;
@@ -51,7 +51,7 @@ impl Reply {
 
 impl GeminiReader {
     pub fn read_request(&mut self, log: &Log<'_>, session: &mut Session) -> SpanId {
-        let mut text = RequestText::of(log);
+        let mut text = RequestText::of(log, log.policy);
         let mut caller = Caller::of(log);
         self.has_native_spans |= log.native_span.is_some();
         session.directory = session.directory.take().or(text.directory.take());

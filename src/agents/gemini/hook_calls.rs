@@ -3,9 +3,9 @@
 use serde::Deserialize;
 
 use super::calls::Reply;
+use super::family::messages::parse;
 use super::hook;
 use super::log::Log;
-use super::messages::parse;
 use super::owner::Owner;
 use super::reader::GeminiReader;
 use crate::privacy::TextPolicy;

@@ -1,28 +1,13 @@
 //! `response_text`: the chunks of an answer, which show whether the model asked for tools.
 
 use serde::Deserialize;
-use serde_json::Value;
 
 use super::calls::Reply;
-use super::messages::{First, Message, Part, parse, parse_tree};
+use super::family::messages::{First, Message, Part, parse};
+use super::family::tool_request::ToolRequest;
 use crate::privacy::{Content, TextPolicy, label};
-use crate::text::cut;
-use crate::trace::{Response, Tool, derive};
+use crate::trace::Response;
 
-/// The arguments that say most about a tool call, the best first.
-const DETAIL_ARGUMENTS: &[&str] = &[
-    "command",
-    "path",
-    "dir_path",
-    "file_path",
-    "absolute_path",
-    "url",
-    "query",
-    "pattern",
-    "agent_name",
-    "prompt",
-];
-const DETAIL_CHARS: usize = 80;
 const MAX_TOOLS: usize = 256;
 
 #[derive(Default)]
@@ -32,13 +17,6 @@ pub struct ResponseText {
     pub reply: Reply,
     pub tools: Vec<ToolRequest>,
     pub is_streamed: Option<bool>,
-}
-
-/// A tool and its arguments, as a model asked for it or as it ran.
-pub struct ToolRequest {
-    pub tool: Tool,
-    pub arguments: Option<String>,
-    pub arguments_hash: u64,
 }
 
 #[derive(Default, Deserialize)]
@@ -124,28 +102,4 @@ fn append(parts: &mut Vec<Part>, part: Part) {
     } else {
         parts.push(part);
     }
-}
-
-impl ToolRequest {
-    pub fn new(name: &str, arguments: Option<&str>, policy: &TextPolicy) -> Self {
-        let tree = arguments.and_then(parse_tree);
-        let compact = tree.as_ref().map(Value::to_string);
-        let arguments = compact.as_deref().or(arguments).unwrap_or_default();
-        let detail = tree.as_ref().and_then(detail_argument).unwrap_or(arguments);
-        let tool = Tool {
-            name: label(name),
-            detail: policy.preview(detail).map(|detail| cut(&detail, DETAIL_CHARS)),
-            has_whole_arguments: policy.content == Content::Full,
-            ..Tool::default()
-        };
-        Self {
-            tool,
-            arguments: tree.as_ref().and_then(|tree| policy.json(tree)).or_else(|| policy.body(arguments)),
-            arguments_hash: derive(0, arguments),
-        }
-    }
-}
-
-fn detail_argument(arguments: &Value) -> Option<&str> {
-    DETAIL_ARGUMENTS.iter().find_map(|key| arguments.get(key)?.as_str())
 }

@@ -7,13 +7,13 @@ use serde::Deserialize;
 
 use super::batch::{Batch, BatchTool, Fate};
 use super::calls::Reply;
+use super::family::messages::parse;
+use super::family::request_text::ToolResult;
+use super::family::tool_request::ToolRequest;
 use super::held::{HeldBatch, show_run};
 use super::log::{Log, prompt_id};
-use super::messages::parse;
 use super::owner::{INTERACTIVE_MARK, Owner};
 use super::reader::GeminiReader;
-use super::request_text::ToolResult;
-use super::response_text::ToolRequest;
 use crate::privacy::label;
 use crate::time::UnixTime;
 use crate::trace::{Failure, Kind, MAX_PER_SPAN, Outcome, Session, Span, SpanId, Tree};

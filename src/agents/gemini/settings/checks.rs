@@ -3,22 +3,22 @@
 use std::path::Path;
 
 use anyhow::Result;
-use percent_encoding::percent_decode_str;
 
 use super::trust::{self, Trust};
-use super::{Effective, network};
-use crate::agents::gemini::hook::EVENTS;
+use super::{RUN_SETUP, sandbox, trusted, untrusted};
+use crate::agents::gemini::family::settings::checks::{
+    self, enabled, endpoint, has_token, outfile, protocol, sdk_disabled,
+};
+use crate::agents::gemini::family::settings::{Effective, network};
 use crate::agents::settings::json_hooks::HOOK_NAME;
-use crate::agents::settings::{FileText, Finding, Severity, hook_command};
+use crate::agents::settings::{FileText, Finding, Severity};
 use crate::config::paths::APP;
-use crate::config::{Config, Origin, shown_url};
-
-const RUN_SETUP: &str = "run `gemini-otel-interceptor setup`";
+use crate::config::{Config, Origin};
 
 /// With drafts, the findings are those that would follow from saving them.
 pub fn in_folder(config: &Config, folder: &Path, drafts: &[FileText<'_>]) -> Result<Vec<Finding>> {
-    let mut if_trusted = of_settings(&Effective::trusted(&config.env, folder, drafts)?, config);
-    let untrusted = Effective::untrusted(&config.env, drafts)?;
+    let mut if_trusted = of_settings(&trusted(&config.env, folder, drafts)?, config);
+    let untrusted = untrusted(&config.env, drafts)?;
     let trust = trust::of_folder(folder, &untrusted, &config.env)?;
     if trust == Trust::Granted {
         return Ok(if_trusted);
@@ -53,12 +53,12 @@ fn untrusted_folder(folder: &Path, severity: Severity) -> Finding {
 fn of_settings(gemini: &Effective, config: &Config) -> Vec<Finding> {
     let mut obstacles = Vec::new();
     obstacles.extend(sdk_disabled(gemini));
-    obstacles.extend(outfile(gemini));
+    obstacles.extend(outfile(gemini, &format!("; `{APP} import` reads what it has written")));
     obstacles.extend(target(gemini));
     obstacles.extend(protocol(gemini));
     obstacles.extend(cli_auth(gemini));
     obstacles.extend(network::proxy(gemini));
-    obstacles.extend(network::sandbox(gemini));
+    obstacles.extend(sandbox::check(gemini));
 
     let enabled = enabled(gemini);
     let is_blocked = enabled.severity != Severity::Ok || !obstacles.is_empty();
@@ -67,64 +67,6 @@ fn of_settings(gemini: &Effective, config: &Config) -> Vec<Finding> {
     findings.extend(obstacles);
     findings.extend(token(gemini, config));
     findings
-}
-
-fn enabled(gemini: &Effective) -> Finding {
-    const NAME: &str = "gemini.enabled";
-    const OFF: &str = "Gemini's telemetry is off";
-    match gemini.telemetry("enabled", &["GEMINI_TELEMETRY_ENABLED"]) {
-        Some(found) if found.is_on() => Finding::ok(NAME, "Gemini's telemetry is on"),
-        Some(found) => Finding::failure(NAME, OFF, format!("turn it on in {}", found.origin)),
-        None => Finding::failure(NAME, OFF, RUN_SETUP),
-    }
-}
-
-fn endpoint(gemini: &Effective, config: &Config, is_blocked: bool) -> Finding {
-    const NAME: &str = "gemini.endpoint";
-    let Some(found) = gemini.endpoint() else {
-        return Finding::failure(NAME, "Gemini has no telemetry.otlpEndpoint", RUN_SETUP);
-    };
-    let origin = &found.origin;
-    let detail = match found.url() {
-        Some(url) if network::leads_here(&url, config) => {
-            let claim = if is_blocked { "Gemini's endpoint is this daemon" } else { "Gemini sends here" };
-            return Finding::ok(NAME, format!("{claim} (set by {origin})"));
-        }
-        Some(url) => format!("Gemini sends to {} (set by {origin})", shown_url(&url)),
-        None if found.text().is_empty() => format!("Gemini's endpoint is empty (set by {origin})"),
-        None if found.text().contains('$') => {
-            format!("Gemini's endpoint names a variable that is not set (set by {origin})")
-        }
-        None => format!("Gemini's endpoint is not a URL (set by {origin})"),
-    };
-    let own = config.settings.local_url();
-    let fix = if origin.starts_with("OTEL_") {
-        format!("export GEMINI_TELEMETRY_OTLP_ENDPOINT={own}, which Gemini prefers, or unset the other")
-    } else {
-        format!("change it to {own}")
-    };
-    Finding::failure(NAME, detail, fix)
-}
-
-fn sdk_disabled(gemini: &Effective) -> Option<Finding> {
-    let found = gemini.variable("OTEL_SDK_DISABLED")?;
-    if !found.text().trim().eq_ignore_ascii_case("true") {
-        return None;
-    }
-    let detail = "Gemini's OpenTelemetry SDK is disabled, so it sends nothing";
-    Some(Finding::failure("gemini.sdk", detail, format!("unset {}", found.origin)))
-}
-
-fn outfile(gemini: &Effective) -> Option<Finding> {
-    let found = gemini.telemetry("outfile", &["GEMINI_TELEMETRY_OUTFILE"])?;
-    if found.text().is_empty() {
-        return None;
-    }
-    Some(Finding::failure(
-        "gemini.outfile",
-        "telemetry.outfile is set, so Gemini writes to a file and sends nothing",
-        format!("remove it from {}; `{APP} import` reads what it has written", found.origin),
-    ))
 }
 
 fn uses_collector(gemini: &Effective) -> bool {
@@ -140,15 +82,6 @@ fn target(gemini: &Effective) -> Option<Finding> {
         _ => "telemetry.target is neither local nor gcp, so Gemini does not start",
     };
     Some(Finding::failure("gemini.target", detail, format!("change it to local in {}", found.origin)))
-}
-
-fn protocol(gemini: &Effective) -> Option<Finding> {
-    let found = gemini.protocol().filter(|found| !matches!(found.text(), "grpc" | "http"))?;
-    Some(Finding::failure(
-        "gemini.protocol",
-        "telemetry.otlpProtocol is neither http nor grpc, so Gemini does not start",
-        format!("change it to http in {}", found.origin),
-    ))
 }
 
 /// With `useCliAuth` Gemini starts its telemetry only after a Google sign-in, and never with a collector.
@@ -169,31 +102,11 @@ fn cli_auth(gemini: &Effective) -> Option<Finding> {
 }
 
 fn hooks(gemini: &Effective) -> Finding {
-    const NAME: &str = "gemini.hooks";
-    let mut programs = Vec::new();
-    for event in EVENTS {
-        let Some(program) = gemini.own_hook(event).and_then(hook_command::program) else {
-            let detail =
-                "Gemini has no hooks of ours, so a turn is sent only once Gemini has been quiet for a while";
-            return Finding::warning(NAME, detail, RUN_SETUP);
-        };
-        programs.push(program);
-    }
     let all_off = gemini.setting("/hooksConfig/enabled").filter(|found| found.value == false);
     let ours_off = gemini.setting("/hooksConfig/disabled").filter(|found| {
         found.value.as_array().is_some_and(|names| names.iter().any(|name| name == HOOK_NAME))
     });
-    if let Some(found) = all_off.or(ours_off) {
-        let detail =
-            "our hooks are turned off, so a turn is sent only once Gemini has been quiet for a while";
-        return Finding::warning(NAME, detail, format!("see hooksConfig in {}", found.origin));
-    }
-    match programs.iter().map(Path::new).find(|program| program.is_absolute() && !program.exists()) {
-        Some(gone) => {
-            Finding::failure(NAME, format!("Gemini's hooks run {}, which is gone", gone.display()), RUN_SETUP)
-        }
-        None => Finding::ok(NAME, "Gemini's hooks report the end of turns and sessions"),
-    }
+    checks::hooks(gemini, all_off.or(ours_off), "hooksConfig")
 }
 
 pub fn harmful_hooks(gemini: &Effective) -> Vec<Finding> {
@@ -225,12 +138,9 @@ fn token(gemini: &Effective, config: &Config) -> Vec<Finding> {
 }
 
 fn sends_token(gemini: &Effective, token: &str) -> bool {
-    for name in ["OTEL_EXPORTER_OTLP_HEADERS", "GEMINI_TELEMETRY_OTLP_HEADERS"] {
-        if let Some(headers) = gemini.variable(name)
-            && percent_decode_str(headers.text()).decode_utf8_lossy().contains(token)
-        {
-            return true;
-        }
+    let variables = ["OTEL_EXPORTER_OTLP_HEADERS", "GEMINI_TELEMETRY_OTLP_HEADERS"];
+    if variables.iter().any(|variable| has_token(gemini, variable, token)) {
+        return true;
     }
     let Some(headers) = gemini.setting("/telemetry/otlpHeaders") else { return false };
     let mut values = headers.value.as_object().into_iter().flat_map(|headers| headers.values());

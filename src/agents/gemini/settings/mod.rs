@@ -1,25 +1,39 @@
 //! Gemini CLI's own settings: where they are, and what they come to.
 
 mod checks;
-mod edit;
-mod effective;
-mod network;
-mod previous;
+mod sandbox;
 mod trust;
-mod variables;
 
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 
-use crate::agents::settings::{
-    AgentSettings, Destination, FileText, Finding, ManualSetup, Scope, hook_command,
-};
+use super::family::settings::{CheckNames, Cli, Effective, Previous, edit};
+use crate::agents::settings::{AgentSettings, Destination, FileText, Finding, ManualSetup, Scope};
 use crate::config::{Config, Env, paths};
-use effective::Effective;
-use previous::Previous;
 
-const CORRECT_THE_FILE: &str = "correct it, and run this again";
+const RUN_SETUP: &str = "run `gemini-otel-interceptor setup`";
+const CLI: Cli = Cli {
+    name: "Gemini",
+    variable_prefix: "GEMINI",
+    hook_events: &super::hook::EVENTS,
+    run_setup: RUN_SETUP,
+    unknown_endpoint: "Gemini's telemetry.otlpEndpoint is replaced; it was not a URL, or named a variable that is not set here",
+    check_names: CheckNames {
+        enabled: "gemini.enabled",
+        endpoint: "gemini.endpoint",
+        sdk: "gemini.sdk",
+        outfile: "gemini.outfile",
+        protocol: "gemini.protocol",
+        proxy: "gemini.proxy",
+        hooks: "gemini.hooks",
+    },
+};
+const GOOGLE_CLOUD: Destination = Destination::Other {
+    warning: "Gemini was set to send to Google Cloud (target gcp), which gets nothing after this change",
+    fix: "run an OpenTelemetry Collector with the googlecloud exporter and give setup its address as \
+          --forward-base, or go back with `setup --undo`",
+};
 const SYSTEM_FILE: &str = if cfg!(target_os = "macos") {
     "/Library/Application Support/GeminiCli/settings.json"
 } else {
@@ -31,7 +45,7 @@ pub struct SettingsFile;
 
 impl AgentSettings for SettingsFile {
     fn display_name(&self) -> &'static str {
-        "Gemini"
+        CLI.name
     }
 
     fn files(&self, scope: Scope, folder: &Path, env: &Env) -> Vec<PathBuf> {
@@ -47,26 +61,25 @@ impl AgentSettings for SettingsFile {
         folder: &Path,
         config: &Config,
     ) -> Result<Option<Destination>> {
-        Ok(Previous::read(file, folder, config)?.destination)
+        let gemini = hidden_by(file, folder, &config.env)?;
+        let is_gcp = gemini.telemetry("target", &[]).is_some_and(|found| found.text() == "gcp");
+        let uses_collector = gemini.telemetry("useCollector", &[]).is_some_and(|found| found.is_on());
+        if is_gcp && !uses_collector {
+            return Ok(Some(GOOGLE_CLOUD));
+        }
+        Ok(Previous::of(&gemini, file, config).destination)
     }
 
     fn connect(&self, file: FileText<'_>, hook: &[String], folder: &Path, config: &Config) -> Result<String> {
-        let previous = Previous::read(file, folder, config)?;
-        let endpoint = previous.own_endpoint.unwrap_or_else(|| config.settings.local_url());
-        let connection = edit::Connection {
-            endpoint: &endpoint,
-            hook_command: &hook_command::harmless(hook)?,
-            sets_protocol: !previous.has_protocol,
-        };
-        edit::connect(file.text, &connection).context(CORRECT_THE_FILE)
+        Previous::of(&hidden_by(file, folder, &config.env)?, file, config).connect(&CLI, file, hook, config)
     }
 
     fn is_connected(&self, file: FileText<'_>) -> bool {
-        edit::is_connected(file.text)
+        edit::is_connected(&CLI, file.text)
     }
 
     fn disconnect(&self, file: FileText<'_>, backup: &str) -> Result<String> {
-        edit::disconnect(file.text, backup).context(CORRECT_THE_FILE)
+        edit::disconnect(&CLI, file.text, backup).context(edit::CORRECT_THE_FILE)
     }
 
     fn check(&self, drafts: &[FileText<'_>], folder: &Path, config: &Config) -> Vec<Finding> {
@@ -78,8 +91,18 @@ impl AgentSettings for SettingsFile {
         }
     }
 
+    fn logged_text(&self, drafts: &[FileText<'_>], folder: &Path, config: &Config) -> Option<String> {
+        let sentence = if trusted(&config.env, folder, drafts).ok()?.logs_prompts() {
+            "Gemini logs prompts, answers, and tools' arguments and results. \
+             Set telemetry.logPrompts to false to keep them out of the traces."
+        } else {
+            "Gemini's telemetry.logPrompts is off, so the traces hold no prompts or answers."
+        };
+        Some(sentence.to_owned())
+    }
+
     fn hazards(&self, folder: &Path, env: &Env) -> Vec<Finding> {
-        match Effective::trusted(env, folder, &[]) {
+        match trusted(env, folder, &[]) {
             Ok(gemini) => checks::harmful_hooks(&gemini),
             // Gemini runs no hook from settings that it cannot read.
             Err(_) => Vec::new(),
@@ -91,6 +114,43 @@ impl AgentSettings for SettingsFile {
             format!(r#""enabled": true, "target": "local", "otlpProtocol": "http", "otlpEndpoint": "{url}""#);
         ManualSetup { file: "~/.gemini/settings.json", text: format!(r#"{{"telemetry": {{{telemetry}}}}}"#) }
     }
+}
+
+/// The settings as in a folder that Gemini trusts.
+fn trusted(env: &Env, folder: &Path, drafts: &[FileText<'_>]) -> Result<Effective> {
+    let paths = [system_file(env), project_file(folder), user_file(env), defaults_file(env)];
+    Ok(with_dot_env(Effective::of_files(&CLI, env, &paths, drafts)?, folder, env))
+}
+
+/// In an untrusted folder Gemini ignores the project's file, and takes only API keys from a `.env`.
+fn untrusted(env: &Env, drafts: &[FileText<'_>]) -> Result<Effective> {
+    Effective::of_files(&CLI, env, &[system_file(env), user_file(env), defaults_file(env)], drafts)
+}
+
+/// The settings that an edit of this file hides: its own, and those of the weaker files.
+fn hidden_by(file: FileText<'_>, folder: &Path, env: &Env) -> Result<Effective> {
+    let paths = [file.path.to_owned(), user_file(env), defaults_file(env)];
+    Ok(with_dot_env(Effective::of_files(&CLI, env, &paths, &[file])?, folder, env))
+}
+
+fn with_dot_env(mut gemini: Effective, folder: &Path, env: &Env) -> Effective {
+    let ignores_local = gemini.setting("/advanced/ignoreLocalEnv").is_some_and(|found| found.is_on());
+    if let Some(path) = nearest_dot_env(folder, &home(env), ignores_local) {
+        gemini.load_dot_env(&path);
+    }
+    gemini
+}
+
+/// Gemini loads the nearest `.env` file, and no other. `ignores_local` is `advanced.ignoreLocalEnv`.
+fn nearest_dot_env(folder: &Path, home: &Path, ignores_local: bool) -> Option<PathBuf> {
+    let mut candidates = Vec::new();
+    for place in folder.ancestors().chain([home]) {
+        candidates.push(place.join(".gemini/.env"));
+        if !ignores_local || place == home {
+            candidates.push(place.join(".env"));
+        }
+    }
+    candidates.into_iter().find(|path| path.is_file())
 }
 
 fn home(env: &Env) -> PathBuf {

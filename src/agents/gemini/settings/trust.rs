@@ -5,7 +5,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use serde_json::Value;
 
-use super::{Effective, home};
+use super::home;
+use crate::agents::gemini::family::settings::Effective;
 use crate::agents::settings::json;
 use crate::config::Env;
 use crate::text::file::TextFile;

@@ -11,8 +11,8 @@ use serde_json::{Value, json};
 
 use crate::otlp::mend_json;
 
-/// The CLI's own preamble, which shares the first message with the prompt.
-const CONTEXT_MARK: &str = "<session_context>";
+/// The CLI's own notes, which share a message with the prompt.
+const CONTEXT_MARKS: [&str; 2] = ["<session_context>", "<system-reminder>"];
 /// Larger JSON is treated as plain text, since a tree of it takes many times its size.
 const MAX_TREE_BYTES: usize = 256 << 10;
 
@@ -108,7 +108,8 @@ impl Function {
 impl Part {
     /// Text that a person or the model said to the other.
     pub fn spoken(&self) -> Option<&str> {
-        self.text.as_deref().filter(|text| self.thought != Some(true) && !text.starts_with(CONTEXT_MARK))
+        let is_context = |text: &str| CONTEXT_MARKS.iter().any(|mark| text.starts_with(mark));
+        self.text.as_deref().filter(|text| self.thought != Some(true) && !is_context(text))
     }
 
     fn readable(&self) -> Option<String> {

@@ -1,7 +1,7 @@
-//! The variables that Gemini sees. Unlike our own, one that is empty counts as set.
+//! The variables that the CLI sees. Unlike our own, one that is empty counts as set.
 
 use std::collections::BTreeMap;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use regex_lite::{Captures, Regex};
 use serde_json::Value;
@@ -73,18 +73,6 @@ impl Variables {
             (None, None) => reference[0].to_owned(),
         }
     }
-}
-
-/// Gemini loads the nearest `.env` file, and no other. `ignores_local` is `advanced.ignoreLocalEnv`.
-pub fn nearest_dot_env(folder: &Path, home: &Path, ignores_local: bool) -> Option<PathBuf> {
-    let mut candidates = Vec::new();
-    for place in folder.ancestors().chain([home]) {
-        candidates.push(place.join(".gemini/.env"));
-        if !ignores_local || place == home {
-            candidates.push(place.join(".env"));
-        }
-    }
-    candidates.into_iter().find(|path| path.is_file())
 }
 
 fn assignment(line: &str) -> Option<(&str, &str)> {

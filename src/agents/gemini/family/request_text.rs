@@ -3,8 +3,8 @@
 use memchr::memmem;
 use serde::de::IgnoredAny;
 
-use super::log::Log;
 use super::messages::{Function, Message, Part, parse};
+use crate::agents::Record;
 use crate::otlp::attributes::Any;
 use crate::privacy::{Content, FULL_CHARS, TextPolicy, label};
 
@@ -14,7 +14,7 @@ const DIRECTORY_MARKS: [&str; 2] =
 const FILES_MARK: &str = "--- Content from referenced files ---";
 /// How the CLI's own questions to the model begin. Releases without roles tell them apart in no other way.
 const CHECK_MARKS: [&str; 2] = ["Analyze *only* the content", "Please analyze the conversation history"];
-const SHELL_TOOL: &str = "run_shell_command";
+pub const SHELL_TOOL: &str = "run_shell_command";
 /// What the shell tool puts after the exit code, in the releases that log that nowhere else.
 const AFTER_EXIT_CODE: [&str; 3] = ["Signal: ", "Background PIDs: ", "Process Group PGID: "];
 const PREAMBLE_BYTES: usize = 4096;
@@ -41,14 +41,15 @@ pub struct Prompt {
 
 pub struct ToolResult {
     pub tool: String,
+    pub call_id: Option<String>,
     pub text: Option<String>,
     pub exit_code: Option<i64>,
 }
 
 impl RequestText {
-    pub fn of(log: &Log<'_>) -> Self {
-        match log.attributes.get("request_text") {
-            Some(Any::Text(text)) => Self::read(text, log.policy),
+    pub fn of(record: &Record<'_>, policy: &TextPolicy) -> Self {
+        match record.attributes.get("request_text") {
+            Some(Any::Text(text)) => Self::read(text, policy),
             _ => Self::default(),
         }
     }
@@ -64,7 +65,7 @@ impl RequestText {
         };
         let Some(last) = pop_message(&mut earlier) else { return request };
         request.last_message = policy.body(&last.readable());
-        request.directory = directory(text).and_then(|directory| policy.preview(&directory));
+        request.directory = directory(text, PREAMBLE_BYTES).and_then(|directory| policy.preview(&directory));
         if !last.has_results() {
             request.prompt = Prompt::in_message(&last, policy);
         }
@@ -99,13 +100,14 @@ impl ToolResult {
         let text = if is_kept || is_command { result.result() } else { String::new() };
         Self {
             tool: label(&result.name),
+            call_id: result.id.as_deref().map(label),
             text: if is_kept { policy.body(&text) } else { None },
             exit_code: if is_command { exit_code(&text) } else { None },
         }
     }
 }
 
-fn exit_code(result: &str) -> Option<i64> {
+pub fn exit_code(result: &str) -> Option<i64> {
     let line = result.lines().rfind(|line| !AFTER_EXIT_CODE.iter().any(|start| line.starts_with(start)))?;
     line.strip_prefix("Exit Code: ")?.parse().ok()
 }
@@ -142,8 +144,9 @@ fn after_first_element(elements: &[u8]) -> Option<&[u8]> {
     elements.get(stream.byte_offset()..)?.trim_ascii_start().strip_prefix(b",")
 }
 
-fn directory(request: &[u8]) -> Option<String> {
-    let preamble = request.get(..PREAMBLE_BYTES).unwrap_or(request);
+/// The working directory, which the CLI names within the first `preamble_bytes` of a request.
+pub fn directory(request: &[u8], preamble_bytes: usize) -> Option<String> {
+    let preamble = request.get(..preamble_bytes).unwrap_or(request);
     let start = DIRECTORY_MARKS
         .iter()
         .find_map(|mark| Some(memmem::find(preamble, mark.as_bytes())? + mark.len()))?;

@@ -3,11 +3,13 @@
 use anyhow::{Context, Result};
 use serde_json::json;
 
-use crate::agents::gemini::hook::EVENTS;
+use super::Cli;
 use crate::agents::settings::{json, json_hooks};
 
-/// Gemini's default is gRPC, whose client sends even loopback traffic through a proxy.
+/// The CLI's default is gRPC, whose client sends even loopback traffic through a proxy.
 const PROTOCOL: &str = "http";
+
+pub const CORRECT_THE_FILE: &str = "correct it, and run this again";
 
 /// What [`connect`] writes.
 pub struct Connection<'a> {
@@ -17,12 +19,12 @@ pub struct Connection<'a> {
     pub sets_protocol: bool,
 }
 
-pub fn is_connected(text: &str) -> bool {
+pub fn is_connected(cli: &Cli, text: &str) -> bool {
     let Ok(settings) = json::parse_value(text) else { return false };
-    EVENTS.iter().any(|event| json_hooks::own_command(&settings, event).is_some())
+    cli.hook_events.iter().any(|event| json_hooks::own_command(&settings, event).is_some())
 }
 
-pub fn connect(text: &str, connection: &Connection<'_>) -> Result<String> {
+pub fn connect(cli: &Cli, text: &str, connection: &Connection<'_>) -> Result<String> {
     let root = json::parse(if text.trim().is_empty() { "{}\n" } else { text })?;
     let settings = root.object_value_or_create().context("it is not a JSON object")?;
     // Early releases took `"telemetry": true`.
@@ -33,21 +35,22 @@ pub fn connect(text: &str, connection: &Connection<'_>) -> Result<String> {
     if connection.sets_protocol {
         json::set(&telemetry, "otlpProtocol", &json!(PROTOCOL));
     }
-    json_hooks::add(&settings, &EVENTS, connection.hook_command)?;
+    json_hooks::add(&settings, cli.hook_events, connection.hook_command)?;
     Ok(root.to_string())
 }
 
 /// Takes out what [`connect`] put in. If nothing else has changed since, the result is `backup`.
-pub fn disconnect(text: &str, backup: &str) -> Result<String> {
+pub fn disconnect(cli: &Cli, text: &str, backup: &str) -> Result<String> {
     let current = json::parse_value(text)?;
     let earlier = json::parse_value(backup)?;
     let has_our_protocol =
         current["telemetry"]["otlpProtocol"] == PROTOCOL && earlier["telemetry"]["otlpProtocol"].is_null();
     if let Some(endpoint) = current["telemetry"]["otlpEndpoint"].as_str()
-        && let Some(hook_command) = json_hooks::own_command(&current, EVENTS[0])
+        && let Some(hook_command) =
+            cli.hook_events.iter().find_map(|event| json_hooks::own_command(&current, event))
     {
         let connection = Connection { endpoint, hook_command, sets_protocol: has_our_protocol };
-        if connect(backup, &connection).is_ok_and(|connected| connected == text) {
+        if connect(cli, backup, &connection).is_ok_and(|connected| connected == text) {
             return Ok(backup.to_owned());
         }
     }
@@ -63,6 +66,6 @@ pub fn disconnect(text: &str, backup: &str) -> Result<String> {
         }
     }
     json::remove_if_new_and_empty(&settings, "telemetry", &earlier);
-    json_hooks::remove(&settings, &EVENTS, &earlier);
+    json_hooks::remove(&settings, cli.hook_events, &earlier);
     Ok(root.to_string())
 }

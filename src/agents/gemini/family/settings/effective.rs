@@ -1,4 +1,4 @@
-//! What Gemini's settings files and variables come to.
+//! What the CLI's settings files and variables come to.
 
 use std::path::{Path, PathBuf};
 
@@ -6,9 +6,8 @@ use anyhow::{Context, Result, ensure};
 use reqwest::Url;
 use serde_json::Value;
 
-use super::variables::{Variables, nearest_dot_env};
-use super::{defaults_file, home, project_file, system_file, user_file};
-use crate::agents::gemini::hook::EVENTS;
+use super::Cli;
+use super::variables::Variables;
 use crate::agents::settings::{FileText, hook_command, json, json_hooks};
 use crate::config::Env;
 use crate::text::file::TextFile;
@@ -21,26 +20,19 @@ pub struct Found {
 
 /// The settings of a CLI that is started in one folder with one environment.
 pub struct Effective {
+    pub cli: &'static Cli,
     /// The strongest first.
     files: Vec<(PathBuf, Value)>,
     variables: Variables,
 }
 
 impl Effective {
-    /// As in a folder that Gemini trusts.
-    pub(super) fn trusted(env: &Env, folder: &Path, drafts: &[FileText<'_>]) -> Result<Self> {
-        let paths = [system_file(env), project_file(folder), user_file(env), defaults_file(env)];
-        let mut gemini = Self::of_files(env, &paths, drafts)?;
-        gemini.load_dot_env(env, folder);
-        Ok(gemini)
-    }
-
-    /// In an untrusted folder Gemini ignores the project's file, and takes only API keys from a `.env`.
-    pub(super) fn untrusted(env: &Env, drafts: &[FileText<'_>]) -> Result<Self> {
-        Self::of_files(env, &[system_file(env), user_file(env), defaults_file(env)], drafts)
-    }
-
-    pub(super) fn of_files(env: &Env, paths: &[PathBuf], drafts: &[FileText<'_>]) -> Result<Self> {
+    pub fn of_files(
+        cli: &'static Cli,
+        env: &Env,
+        paths: &[PathBuf],
+        drafts: &[FileText<'_>],
+    ) -> Result<Self> {
         let mut files = Vec::new();
         for path in paths {
             let settings = match drafts.iter().find(|draft| is_same_file(draft.path, path)) {
@@ -48,45 +40,57 @@ impl Effective {
                 None if path.exists() => read_file(path),
                 None => continue,
             };
-            let settings = settings.with_context(|| format!("Gemini cannot read {}", path.display()))?;
+            let settings =
+                settings.with_context(|| format!("{} cannot read {}", cli.name, path.display()))?;
             files.push((path.clone(), settings));
         }
-        Ok(Self { files, variables: Variables::of(env) })
+        Ok(Self { cli, files, variables: Variables::of(env) })
     }
 
-    pub(super) fn load_dot_env(&mut self, env: &Env, folder: &Path) {
-        let ignores_local = self.setting("/advanced/ignoreLocalEnv").is_some_and(|found| found.is_on());
-        if let Some(path) = nearest_dot_env(folder, &home(env), ignores_local) {
-            self.variables.load_dot_env(&path);
-        }
+    pub fn load_dot_env(&mut self, path: &Path) {
+        self.variables.load_dot_env(path);
+    }
+
+    /// A key of `telemetry`, unless the CLI's variable that ends in `suffix` overrides it.
+    pub fn option(&self, key: &str, suffix: &str) -> Option<Found> {
+        self.telemetry(key, &[&self.variable_name(suffix)])
+    }
+
+    pub fn variable_name(&self, suffix: &str) -> String {
+        format!("{}_TELEMETRY_{suffix}", self.cli.variable_prefix)
     }
 
     /// A key of `telemetry`, which these variables override.
-    pub(super) fn telemetry(&self, key: &str, variables: &[&str]) -> Option<Found> {
+    pub fn telemetry(&self, key: &str, variables: &[&str]) -> Option<Found> {
         let overriding = variables.iter().find_map(|name| self.variable(name));
         overriding.or_else(|| self.setting(&format!("/telemetry/{key}")))
     }
 
-    pub(super) fn endpoint(&self) -> Option<Found> {
-        self.telemetry("otlpEndpoint", &["GEMINI_TELEMETRY_OTLP_ENDPOINT", "OTEL_EXPORTER_OTLP_ENDPOINT"])
+    pub fn endpoint(&self) -> Option<Found> {
+        self.telemetry("otlpEndpoint", &[&self.variable_name("OTLP_ENDPOINT"), "OTEL_EXPORTER_OTLP_ENDPOINT"])
     }
 
-    pub(super) fn protocol(&self) -> Option<Found> {
-        self.telemetry("otlpProtocol", &["GEMINI_TELEMETRY_OTLP_PROTOCOL"])
+    /// Prompts are logged unless they are turned off.
+    pub fn logs_prompts(&self) -> bool {
+        self.option("logPrompts", "LOG_PROMPTS").is_none_or(|found| found.is_on())
     }
 
-    pub(super) fn variable(&self, name: &str) -> Option<Found> {
+    pub fn protocol(&self) -> Option<Found> {
+        self.option("otlpProtocol", "OTLP_PROTOCOL")
+    }
+
+    pub fn variable(&self, name: &str) -> Option<Found> {
         self.variables.get(name)
     }
 
     /// With its variables expanded.
-    pub(super) fn setting(&self, pointer: &str) -> Option<Found> {
+    pub fn setting(&self, pointer: &str) -> Option<Found> {
         let mut found = self.as_written(pointer)?;
         self.variables.expand(&mut found.value);
         Some(found)
     }
 
-    pub(super) fn as_written(&self, pointer: &str) -> Option<Found> {
+    pub fn as_written(&self, pointer: &str) -> Option<Found> {
         self.files.iter().find_map(|(path, settings)| {
             let value = settings.pointer(pointer).filter(|value| !value.is_null())?;
             Some(Found { value: value.clone(), origin: path.display().to_string() })
@@ -94,15 +98,16 @@ impl Effective {
     }
 
     /// The command of our hook for an event. The hooks of all files add up.
-    pub(super) fn own_hook(&self, event: &str) -> Option<&str> {
+    pub fn own_hook(&self, event: &str) -> Option<&str> {
         self.files.iter().find_map(|(_, settings)| json_hooks::own_command(settings, event))
     }
 
-    /// The files with a hook of ours that would make Gemini loop if our program were removed.
-    pub(super) fn files_with_harmful_hooks(&self) -> Vec<&Path> {
+    /// The files with a hook of ours that would make the CLI loop if our program were removed.
+    pub fn files_with_harmful_hooks(&self) -> Vec<&Path> {
         let mut found = Vec::new();
         for (path, settings) in &self.files {
-            let mut commands = EVENTS.iter().filter_map(|event| json_hooks::own_command(settings, event));
+            let mut commands =
+                self.cli.hook_events.iter().filter_map(|event| json_hooks::own_command(settings, event));
             if commands.any(|command| !hook_command::is_harmless(command)) {
                 found.push(path.as_path());
             }
@@ -121,7 +126,7 @@ impl Found {
         self.value.as_str().unwrap_or_default()
     }
 
-    /// Gemini takes the quotes off an endpoint.
+    /// The CLI takes the quotes off an endpoint.
     pub fn url(&self) -> Option<Url> {
         Url::parse(self.text().trim_matches(['"', '\''])).ok().filter(Url::has_host)
     }
