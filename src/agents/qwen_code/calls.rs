@@ -108,6 +108,9 @@ impl QwenReader {
         tree.set_response(span, response(log), prices);
         tree.set_output(span, answer.clone());
         self.end_call(tree, request, log.at, outcome);
+        let write_surcharge =
+            tree.get(span).and_then(|call| write_surcharge(call, prices)).unwrap_or_default();
+        self.held.push(Held { span, work: HeldWork::Call { native: request.native, write_surcharge } });
         let Some(call) = tree.call_mut(span) else { return span };
         call.auth_type = log.label("auth_type");
         if !call.is_helper {
@@ -127,6 +130,8 @@ impl QwenReader {
         let request = running.map(|place| self.requests.remove(place));
         if let Some(request) = request {
             self.end_call(&mut session.tree, request, log.at, Outcome::Cancelled);
+            let work = HeldWork::Call { native: request.native, write_surcharge: 0.0 };
+            self.held.push(Held { span: request.span, work });
         }
         let Some(turn) = request.map(|request| request.scope).or(newest_turn(session)) else {
             return session.tree.add_event(session.tree.root(), log.as_span_event());
@@ -138,9 +143,8 @@ impl QwenReader {
 
     /// A turn or a subagent fails, or is cancelled, as its last call is.
     fn end_call(&mut self, tree: &mut Tree, request: Request, at: UnixTime, outcome: Outcome) {
-        let Request { span, scope, native, .. } = request;
+        let Request { span, scope, .. } = request;
         tree.finish(span, at, outcome.clone());
-        self.held.push(Held { span, work: HeldWork::Call(native) });
         if tree.call_mut(span).is_none_or(|call| call.is_helper) {
             return;
         }
@@ -153,8 +157,11 @@ impl QwenReader {
     }
 
     fn held_call(&self, native: Option<NativeId>, tree: &Tree) -> Option<SpanId> {
-        let work = HeldWork::Call(Some(native?));
-        let held = self.held.iter().find(|held| held.work == work)?;
+        let wanted = Some(native?);
+        let held = self
+            .held
+            .iter()
+            .find(|held| matches!(held.work, HeldWork::Call { native, .. } if native == wanted))?;
         tree.get(held.span).filter(|call| call.outcome == Outcome::Cancelled).map(Span::id)
     }
 
@@ -166,10 +173,23 @@ impl QwenReader {
         })
     }
 
+    /// Only a call's native span tells how much of its input was written to the cache.
+    pub fn add_cache_writes(&self, tree: &mut Tree, id: SpanId, native: NativeId, surcharge: f64) {
+        let Some(&Work::Call { cache_write, .. }) = self.natives.get(native).map(|native| &native.work)
+        else {
+            return;
+        };
+        let Some(Call { response: Response { usage: Some(usage), .. }, cost, .. }) = tree.call_mut(id) else {
+            return;
+        };
+        usage.cache_write = cache_write.min(usage.input.saturating_sub(usage.cache_read));
+        *cost = cost.map(|cost| cost + usage.cache_write as f64 * surcharge);
+    }
+
     /// Gives a call the times of its last HTTP request, and makes a failed call of each one before that.
     pub fn time_call(&mut self, tree: &mut Tree, id: SpanId, native: NativeId) {
         if let Some(whole) = self.natives.take(native)
-            && let Work::Call { has_succeeded, finish_reason } = whole.work
+            && let Work::Call { has_succeeded, finish_reason, .. } = whole.work
         {
             // A subagent's or a helper's call that is aborted leaves no record.
             if !has_succeeded && tree.get(id).is_some_and(Span::is_running) {
@@ -211,6 +231,15 @@ impl QwenReader {
 fn lacks_prompt(span: &Span) -> bool {
     span.input.is_none()
         && span.as_turn().is_some_and(|turn| !turn.is_continued && turn.prompt_length.is_none())
+}
+
+fn write_surcharge(span: &Span, prices: &Prices) -> Option<f64> {
+    let call = span.as_call()?;
+    let usage = call.response.usage?;
+    let uncached = usage.input.checked_sub(usage.cache_read).filter(|tokens| *tokens > 0)?;
+    let if_all_written =
+        prices.cost(call.model.as_ref()?, span.start, &Usage { cache_write: uncached, ..usage })?;
+    Some((if_all_written - call.cost?) / uncached as f64)
 }
 
 fn response(log: &Log<'_>) -> Response {

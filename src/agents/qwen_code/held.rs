@@ -21,10 +21,17 @@ pub struct Held {
     pub work: HeldWork,
 }
 
-#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 pub enum HeldWork {
-    Call(Option<NativeId>),
-    Tool { call_id: Option<Key>, asked_at: UnixTime },
+    /// `write_surcharge` is what an input token costs more if it turns out to have been written to the cache.
+    Call {
+        native: Option<NativeId>,
+        write_surcharge: f64,
+    },
+    Tool {
+        call_id: Option<Key>,
+        asked_at: UnixTime,
+    },
 }
 
 impl QwenReader {
@@ -67,7 +74,7 @@ impl QwenReader {
             return true;
         }
         match held.work {
-            HeldWork::Call(native) => {
+            HeldWork::Call { native, .. } => {
                 let is_its_post =
                     |work: &Work| matches!(work, Work::Post { call, .. } if Some(*call) == native);
                 let has_ended = native.is_some_and(|native| self.natives.get(native).is_some());
@@ -86,7 +93,10 @@ impl QwenReader {
 
     fn send_held(&mut self, tree: &mut Tree, held: Held) {
         match held.work {
-            HeldWork::Call(Some(native)) => self.time_call(tree, held.span, native),
+            HeldWork::Call { native: Some(native), write_surcharge } => {
+                self.add_cache_writes(tree, held.span, native, write_surcharge);
+                self.time_call(tree, held.span, native);
+            }
             HeldWork::Tool { call_id: Some(call_id), asked_at } => {
                 self.time_tool(tree, held.span, call_id, asked_at);
             }

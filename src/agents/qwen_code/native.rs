@@ -36,6 +36,7 @@ pub enum Work {
     Call {
         has_succeeded: bool,
         finish_reason: Option<String>,
+        cache_write: u64,
     },
     /// One HTTP request of a call. The client makes several if it retries.
     Post {
@@ -73,6 +74,10 @@ impl Work {
             }),
             "qwen-code.llm_request" => Some(Self::Call {
                 has_succeeded: span.attributes.flag("success") == Some(true),
+                cache_write: span
+                    .attributes
+                    .number("gen_ai.usage.cache_creation.input_tokens")
+                    .unwrap_or_default() as u64,
                 finish_reason: text("finish_reason").map(|reason| label(&reason.to_lowercase())),
             }),
             "POST" => Some(Self::Post {

@@ -30,7 +30,10 @@ fn prompt(ms: u64, id: &str) -> Vec<Value> {
 
 /// A request, and its response of 110 tokens 100 ms later.
 fn call(ms: u64, id: &str) -> Vec<Value> {
-    let request = json!({"prompt_id": id, "model": "qwen3.7-max", "subagent_name": id.contains("#kind-").then_some("kind")});
+    let mut request = json!({"prompt_id": id, "model": "qwen3.7-max"});
+    if id.contains("#kind-") {
+        request["subagent_name"] = json!("kind");
+    }
     let response = json!({
         "prompt_id": id, "model": "qwen3.7-max", "duration_ms": 100,
         "input_token_count": 100, "output_token_count": 10,
@@ -151,7 +154,7 @@ fn a_nested_subagent_counts_in_the_one_that_started_it() {
     let subagents = spans.0.iter().filter(|span| span.raw.name == "invoke_agent kind");
     let found: Vec<_> =
         subagents.map(|span| (span.total_tokens(), spans.parent(span).unwrap().kind())).collect();
-    assert_eq!(found, [(220, "tool"), (330, "tool")]);
+    assert_eq!(found, [(330, "tool"), (220, "tool")]);
 }
 
 #[test]
@@ -226,4 +229,21 @@ fn strip_lets_no_text_leave_in_any_signal() {
         }
         assert!(sent.contains("qwen3-coder-plus") && sent.contains("input_token_count"));
     }
+}
+
+#[test]
+fn cache_writes_come_from_the_native_span_and_are_priced() {
+    let counts = json!({
+        "prompt_id": FIRST, "model": "claude-sonnet-4-5", "auth_type": "anthropic",
+        "input_token_count": 10_000, "cached_content_token_count": 1000, "output_token_count": 0,
+    });
+    let mut response = event(50, "api_response", counts);
+    response["spanId"] = json!(format!("{:016x}", 51));
+    let mut rig = rig(&[]);
+    rig.post(&logs(&[prompt(0, FIRST), vec![response]]));
+    rig.post(&native("llm_request", 10, 50, json!({"gen_ai.usage.cache_creation.input_tokens": 4000})));
+    let spans = rig.wait(HOUR).spans();
+    assert_eq!(spans.only("llm").count("gen_ai.usage.cache_creation.input_tokens"), 4000);
+    let listed = (5000.0 * 3.0 + 1000.0 * 0.3 + 4000.0 * 3.75) / 1e6;
+    assert!((spans.only("turn")["agent.usage.cost_usd"].as_f64().unwrap() - listed).abs() < 1e-9);
 }
