@@ -12,6 +12,7 @@ impl Pipeline {
             // The time of storing stands in only where the session's own times are not kept.
             let mut inventory = last_queued(txn)?;
             inventory.extend(last_active(txn)?);
+            fold_aliases(txn, &mut inventory)?;
             Ok(inventory)
         })
     }
@@ -52,6 +53,16 @@ fn with_aliases(txn: &Txn<'_>, deletion: &Deletion) -> store::Result<Deletion> {
     let aliases = txn.aliases()?.into_iter().filter(|(_, target)| deletion.covers(Feed::session_id(target)));
     let aliases = aliases.map(|(alias, _)| Feed::session_id(&alias).to_owned());
     Ok(Deletion::Sessions(ids.iter().cloned().chain(aliases).collect()))
+}
+
+/// An alias is no session of its own. Its records count as those of its session.
+fn fold_aliases(txn: &Txn<'_>, inventory: &mut Inventory) -> store::Result<()> {
+    for (alias, target) in txn.aliases()? {
+        if let Some(at) = inventory.remove(Feed::session_id(&alias)) {
+            inventory.entry(Feed::session_id(&target).to_owned()).or_insert(at);
+        }
+    }
+    Ok(())
 }
 
 /// Deletes history and state. Returns the keys of the states.
