@@ -99,3 +99,19 @@ fn doctor_names_what_keeps_telemetry_away() {
     home.ok(&SETUP);
     assert_eq!(faults(&home), ["hooks"]);
 }
+
+#[test]
+fn a_byte_order_mark_is_no_fault() {
+    let home = Home::new();
+    home.ok(&SETUP);
+    home.write(FILE, format!("\u{feff}{}", home.read(FILE)));
+    assert!(faults(&home).is_empty());
+}
+
+#[test]
+fn a_project_can_be_set_up_alone_and_a_missing_token_is_named() {
+    let home = Home::new().set("AUTH_TOKEN", "0123456789abcdef");
+    let ran = home.run(&[&SETUP[..], &["--project"]].concat());
+    assert!(ran.err.contains("OTEL_EXPORTER_OTLP_HEADERS"), "{}", ran.err);
+    assert!(home.read(&format!("project/{FILE}")).contains("otlpEndpoint") && !home.path(FILE).exists());
+}

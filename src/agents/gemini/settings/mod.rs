@@ -16,6 +16,7 @@ const RUN_SETUP: &str = "run `gemini-otel-interceptor setup`";
 const CLI: Cli = Cli {
     name: "Gemini",
     variable_prefix: "GEMINI",
+    reads_marked_utf8: false,
     hook_events: &super::hook::EVENTS,
     run_setup: RUN_SETUP,
     unknown_endpoint: "Gemini's telemetry.otlpEndpoint is replaced; it was not a URL, or named a variable that is not set here",

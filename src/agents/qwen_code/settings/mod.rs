@@ -13,6 +13,7 @@ use crate::config::{Config, Env, paths};
 const CLI: Cli = Cli {
     name: "Qwen Code",
     variable_prefix: "QWEN",
+    reads_marked_utf8: true,
     hook_events: &super::hook::EVENTS,
     run_setup: "run `gemini-otel-interceptor setup qwen-code`",
     unknown_endpoint: "Qwen Code's telemetry.otlpEndpoint is replaced; it was not a URL, or named a variable that is not set here",

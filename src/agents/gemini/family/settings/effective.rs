@@ -37,7 +37,7 @@ impl Effective {
         for path in paths {
             let settings = match drafts.iter().find(|draft| is_same_file(draft.path, path)) {
                 Some(draft) => json::parse_value(draft.text),
-                None if path.exists() => read_file(path),
+                None if path.exists() => read_file(cli, path),
                 None => continue,
             };
             let settings =
@@ -132,9 +132,10 @@ impl Found {
     }
 }
 
-fn read_file(path: &Path) -> Result<Value> {
+fn read_file(cli: &Cli, path: &Path) -> Result<Value> {
     let file = TextFile::read(path)?;
-    ensure!(file.is_plain, "it has a byte-order mark; save it as plain UTF-8");
+    let is_readable = file.is_plain || (cli.reads_marked_utf8 && std::fs::read_to_string(path).is_ok());
+    ensure!(is_readable, "it has a byte-order mark; save it as plain UTF-8");
     json::parse_value(&file.text)
 }
 

@@ -16,6 +16,8 @@ pub struct Cli {
     pub name: &'static str,
     /// What stands before `_TELEMETRY_` in its variables.
     pub variable_prefix: &'static str,
+    /// It can read a UTF-8 file that begins with a byte-order mark.
+    pub reads_marked_utf8: bool,
     /// The events that get a hook of ours.
     pub hook_events: &'static [&'static str],
     /// The advice to run `setup` for it.
