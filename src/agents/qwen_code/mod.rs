@@ -9,6 +9,7 @@ mod held;
 mod hook;
 mod log;
 mod native;
+mod native_calls;
 mod reader;
 mod settings;
 mod subagents;
