@@ -12,8 +12,8 @@ use crate::trace::{EndReason, Ending};
 
 /// It runs after an answer, but not after an error or a cancel.
 pub const STOP: &str = "Stop";
-const STOP_FAILURE: &str = "StopFailure";
-const SESSION_END: &str = "SessionEnd";
+pub const STOP_FAILURE: &str = "StopFailure";
+pub const SESSION_END: &str = "SessionEnd";
 
 /// The answer is not read, because a hook gets it even where prompts are hidden.
 #[derive(Deserialize)]

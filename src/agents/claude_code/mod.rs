@@ -12,12 +12,14 @@ mod hook_calls;
 mod log;
 mod prompts;
 mod reader;
+mod settings;
 mod subagents;
 mod tools;
 mod turns;
 
 use std::time::Duration;
 
+use super::settings::AgentSettings;
 use super::{Agent, Entry, Notice, Reader, Record};
 use crate::privacy::{Allowlist, TextPolicy};
 use crate::time::UnixTime;
@@ -55,6 +57,10 @@ impl Agent for ClaudeCode {
 
     fn entries<'a>(&self, records: Vec<Record<'a>>) -> Vec<Entry<'a>> {
         entries::of(records)
+    }
+
+    fn settings(&self) -> Option<&'static dyn AgentSettings> {
+        Some(&settings::SettingsFile)
     }
 
     fn program(&self) -> &'static str {
