@@ -47,6 +47,10 @@ pub static ALL: &[&dyn Agent] = &[
 /// The agent that is meant where none is named.
 pub static DEFAULT: &dyn Agent = &gemini::Gemini;
 
+pub fn names() -> Vec<&'static str> {
+    ALL.iter().map(|agent| agent.profile().name).collect()
+}
+
 pub fn named(name: &str) -> Option<&'static dyn Agent> {
     ALL.iter().copied().find(|agent| agent.profile().name == name)
 }
@@ -65,7 +69,7 @@ pub fn check_names(names: &[String]) -> anyhow::Result<()> {
 }
 
 fn unknown(word: &str) -> anyhow::Error {
-    let names: Vec<&str> = ALL.iter().map(|agent| agent.profile().name).collect();
+    let names = names();
     let hint = suggestion(word, names.iter().copied());
     anyhow::anyhow!("there is no agent `{word}`; the agents are {}{hint}", names.join(", "))
 }

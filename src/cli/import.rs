@@ -57,8 +57,7 @@ impl Import {
             config.settings.history_days = 1;
             config.settings.history_max_mb = NonZeroU64::MAX;
             // Nothing is sent, so there is no reason to leave an agent out.
-            config.settings.agents =
-                agents::ALL.iter().map(|agent| agent.profile().name.to_owned()).collect();
+            config.settings.agents = agents::names().into_iter().map(str::to_owned).collect();
         }
         let rules = Rules::new(config)?;
         let inputs = self.inputs();

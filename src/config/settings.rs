@@ -107,7 +107,7 @@ settings! {
     allowed_hosts: Vec<String> = "";
     /// Where the backlog and the history are kept. Empty means the platform's state folder.
     data_dir: PathBuf = "";
-    /// The agents to trace: gemini-cli, codex, claude-code, qwen-code. Others pass through untouched.
+    /// The agents to trace. `setup AGENT` adds one, and the others pass through untouched.
     agents: Vec<String> = "gemini-cli";
 
     /// The OTLP collector to forward to. "none" keeps everything local.

@@ -24,7 +24,6 @@ use saving::Saving;
 const EXAMPLES: &str = "\
 Examples:
   gemini-otel-interceptor setup --dry-run
-  gemini-otel-interceptor setup codex
   gemini-otel-interceptor setup --forward-base https://otel.example.com
   gemini-otel-interceptor setup --project --no-service";
 
@@ -32,7 +31,7 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Setup {
-    /// gemini-cli, codex, claude-code or qwen-code [default: gemini-cli]
+    #[arg(help = agent_help())]
     agent: Option<String>,
     /// Edit the agent's settings in this folder, not those in your home folder
     #[arg(long)]
@@ -46,6 +45,10 @@ pub struct Setup {
     /// Restore the agent's settings; after the last agent, and without --project, remove the service too
     #[arg(long)]
     undo: bool,
+}
+
+fn agent_help() -> String {
+    format!("One of {} [default: {}]", agents::names().join(", "), agents::DEFAULT.profile().name)
 }
 
 impl Setup {
