@@ -1,6 +1,7 @@
 //! The binary, from outside: over its port, its command line and its files.
 
 mod access;
+mod agents;
 mod config;
 mod delivery;
 mod doctor;

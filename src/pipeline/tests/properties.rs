@@ -20,7 +20,7 @@ const CAPTURES: [&str; 8] = [
 ];
 const RECORDS: &str = "/resourceLogs/0/scopeLogs/0/logRecords";
 
-fn seed_count(default: u64) -> u64 {
+pub fn seed_count(default: u64) -> u64 {
     std::env::var("SEEDS").map_or(default, |seeds| seeds.parse().unwrap())
 }
 

@@ -199,10 +199,11 @@ impl Daemon {
     }
 
     pub fn request(&self, recorded: &Recorded) -> RequestBuilder {
-        match recorded.grpc_frame() {
-            Some(frame) => {
-                self.post(&recorded.path, "application/grpc", frame).header("grpc-encoding", "gzip")
-            }
+        if let Some(frame) = recorded.grpc_frame() {
+            return self.post(&recorded.path, "application/grpc", frame).header("grpc-encoding", "gzip");
+        }
+        match recorded.protobuf() {
+            Some(message) => self.post(&recorded.path, "application/x-protobuf", message),
             None => self.post(&recorded.path, "application/json", &*recorded.body),
         }
     }
