@@ -12,6 +12,8 @@ use crate::trace::{Call, Failure, Kind, Outcome, Response, Session, SpanId, Tree
 const WARM_UP: &str = "prewarm";
 const COMPACTION: &str = "compaction";
 const TITLE: &str = "thread_title";
+/// Codex logs these words in place of a status of 500.
+const WORDS_FOR_500: &str = "currently experiencing high demand";
 /// Codex goes on by itself within this time, and a person who types `/compact` takes longer.
 const SHORTEST_PAUSE: Duration = Duration::from_millis(1500);
 
@@ -231,6 +233,9 @@ fn usage(log: &Log<'_>) -> Usage {
 
 /// On a WebSocket, an error's status is only in its message.
 fn status_in(message: &str) -> Option<i64> {
+    if message.contains(WORDS_FOR_500) {
+        return Some(500);
+    }
     let (_, rest) = message.split_once("status")?;
     let digits = rest.trim_start_matches(['"', ':', ' ']).get(..3)?;
     digits.parse().ok().filter(|status| (400..600).contains(status))

@@ -24,6 +24,7 @@ pub struct CodexReader {
     pub next_turn: Option<SpanId>,
     /// The main thread's latest call, while it is under the session and not sent.
     pub aside: Option<SpanId>,
+    pub is_one_shot: bool,
 }
 
 impl Reader for CodexReader {
@@ -32,6 +33,7 @@ impl Reader for CodexReader {
         let is_main = entry.session == session.id;
         if is_main && event != Event::Progress {
             learn_settings(&entry.record, event, session);
+            self.is_one_shot = session.is_interactive == Some(false);
         }
         // Codex logs arguments, output and tasks even where it hides prompts.
         let policy = if session.setup.logs_prompts == Some(true) { context.policy } else { &*NO_TEXT };

@@ -114,8 +114,8 @@ impl CodexReader {
             }
         }
         if self.main.scope == Some(turn) {
-            // After a turn that ran to its end, a hook finds nothing open.
-            let was_stopped = reason == EndReason::Hook || self.next_turn.is_some();
+            // A hook finds work open after a cancel, but also when a failed one-shot run has lost its last batch.
+            let was_stopped = (reason == EndReason::Hook && !self.is_one_shot) || self.next_turn.is_some();
             self.main.stop(tree, if was_stopped { &Outcome::Cancelled } else { &Outcome::Unfinished });
         }
         if self.next_turn == Some(turn) {

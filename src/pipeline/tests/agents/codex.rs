@@ -78,3 +78,18 @@ fn cache_writes_are_counted_within_the_input() {
     assert_eq!(spans.only("turn")["agent.usage.cache_write_tokens"], 300);
     assert_eq!(spans.only("turn").total_tokens(), 1010);
 }
+
+#[test]
+fn an_error_on_a_websocket_has_the_status_that_its_message_gives() {
+    for (message, status) in [
+        ("We’re currently experiencing high demand, which may cause temporary errors.", json!(500)),
+        ("exceeded retry limit, last status: 429 Too Many Requests", json!(429)),
+        ("stream disconnected before completion", Value::Null),
+    ] {
+        let error =
+            record(100, "sse_event", json!({"event.kind": "response.completed", "error.message": message}));
+        let records = [prompt(0, "Hi"), record(20, "websocket_request", json!({})), error];
+        let spans = post(&mut rig(&[]), &records).wait(HOUR).spans();
+        assert_eq!(spans.only("llm")["http.response.status_code"], status);
+    }
+}

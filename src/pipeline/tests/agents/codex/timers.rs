@@ -69,3 +69,13 @@ fn a_turn_goes_on_when_another_stop_hook_sends_the_model_back() {
     let spans = post(&mut rig, &[usage(60_000)]).wait(HOUR).spans();
     assert_eq!(spans.only("turn")["turn.api_call_count"], 2);
 }
+
+#[test]
+fn a_one_shot_run_that_lost_its_last_batch_is_not_called_cancelled() {
+    let mut rig = rig(&[]);
+    let request = record(20, "api_request", json!({"originator": "codex_exec"}));
+    post(&mut rig, &[prompt(0, "Hi"), request]).wait(SECOND);
+    let spans = hook(&mut rig, "SessionEnd").wait(10 * SECOND).spans();
+    assert_eq!(spans.only("llm").outcome(), "unanswered");
+    assert_eq!(spans.only("turn").outcome(), "unanswered");
+}
