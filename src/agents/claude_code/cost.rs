@@ -1,4 +1,4 @@
-//! The two things that Anthropic bills apart from a model's listed rates.
+//! What the listed rates miss: fast mode, the one-hour cache, and Bedrock's names for models.
 
 use super::log::Log;
 use crate::trace::{Call, Prices, Usage};
@@ -12,7 +12,20 @@ pub fn corrected(call: &Call, log: &Log<'_>, prices: &Prices) -> Option<f64> {
         // No table has the rates of fast mode, so the CLI's own figure is the best there is.
         return log.attributes.number("cost_usd").filter(|cost| (0.0..1e6).contains(cost));
     }
-    Some(call.cost? + hour_write_surcharge(call, log, prices).unwrap_or_default())
+    let listed = call.cost.or_else(|| listed_cost(call, &call.response.usage?, log, prices))?;
+    Some(listed + hour_write_surcharge(call, log, prices).unwrap_or_default())
+}
+
+fn listed_cost(call: &Call, usage: &Usage, log: &Log<'_>, prices: &Prices) -> Option<f64> {
+    let names = call.response.model.iter().chain(&call.model).map(String::as_str);
+    let mut models = names.clone().chain(names.filter_map(model_on_bedrock));
+    models.find_map(|model| prices.cost(model, log.start(), usage))
+}
+
+/// The model in an id such as `us.anthropic.claude-sonnet-4-5-20250929-v1:0`.
+fn model_on_bedrock(id: &str) -> Option<&str> {
+    let (_, versioned) = id.split_once("anthropic.")?;
+    versioned.split("-v").next()
 }
 
 fn hour_write_surcharge(call: &Call, log: &Log<'_>, prices: &Prices) -> Option<f64> {
@@ -24,9 +37,7 @@ fn hour_write_surcharge(call: &Call, log: &Log<'_>, prices: &Prices) -> Option<f
     // Rates can depend on the size of the input, so they are taken from an input of this size.
     let rate = |cache_write: u64| {
         let input = Usage { input: usage.input, cache_write, ..Usage::default() };
-        let mut models = call.response.model.iter().chain(&call.model);
-        let cost = models.find_map(|model| prices.cost(model, log.start(), &input))?;
-        Some(cost / usage.input as f64)
+        Some(listed_cost(call, &input, log, prices)? / usage.input as f64)
     };
     let input_rate = rate(0)?;
     let listed_write_rate = rate(usage.input)?;
