@@ -64,6 +64,9 @@ impl ClaudeReader {
             self.thread(scope).last_call = Some(call);
             self.send_early_tools(tree, scope, call);
             self.follow_call(log, scope, outcome, session);
+        } else if log.text("query_source") == Some("prompt_suggestion") {
+            self.suggests_prompts = true;
+            self.thread(scope).has_suggestion = true;
         }
         id
     }

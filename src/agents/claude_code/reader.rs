@@ -26,6 +26,9 @@ pub struct ClaudeReader {
     pub unreported_results: u32,
     /// The last time that the main conversation moved on, or was given a result to report.
     pub last_step: UnixTime,
+    /// The CLI has been seen to ask the model for a next prompt, which it does after the `Stop` hooks.
+    #[serde(default)]
+    pub suggests_prompts: bool,
 }
 
 /// One line of conversation with the model: call, tools, call.
@@ -38,6 +41,8 @@ pub struct Thread {
     /// The latest decision on a tool, or end of one. The next dialog was not shown before that.
     pub last_tool_step: UnixTime,
     pub last_rejected: Option<SpanId>,
+    #[serde(default)]
+    pub has_suggestion: bool,
 }
 
 impl Reader for ClaudeReader {

@@ -125,8 +125,11 @@ impl ClaudeReader {
             let has_subagents = self.has_subagents_at_work(&session.tree, id);
             let has_tools =
                 session.tree.inside(id).any(|span| span.is_running() && matches!(span.kind, Kind::Tool(_)));
+            let awaits_suggestion = self.suggests_prompts && !self.thread(id).has_suggestion;
             let (activity, end_reason) = match self.thread(id).phase {
                 _ if has_subagents => (Activity::Busy, EndReason::Open),
+                // The idle timer leaves time for that call to come in a later batch.
+                Phase::Stopped if awaits_suggestion => (Activity::Settled, EndReason::Open),
                 Phase::Stopped => (Activity::Settled, EndReason::Hook),
                 _ if number < Some(session.turn_count) => (Activity::Settled, EndReason::NextTurn),
                 Phase::Working | Phase::Stopping => (Activity::Busy, EndReason::Open),
@@ -151,7 +154,7 @@ impl ClaudeReader {
         if phase == Some(Phase::Working) && reason != EndReason::Hook {
             tree.set_outcome(turn, Outcome::Unfinished);
         }
-        tree.send_turn(turn, reason);
+        tree.send_turn(turn, if phase == Some(Phase::Stopped) { EndReason::Hook } else { reason });
     }
 }
 
