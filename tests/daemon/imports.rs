@@ -159,7 +159,10 @@ fn nothing_outside_agents_names_the_module_of_an_agent() {
     assert!(!agents.is_empty());
     let mut faults = BTreeSet::new();
     for source in source_files().iter().filter(|source| source.top_module != "agents") {
-        for pair in source.paths.iter().flat_map(|path| path.windows(2)) {
+        // An agent's tests in the pipeline are modules of the same names.
+        let paths =
+            source.paths.iter().filter(|path| !path.join("::").starts_with("crate::pipeline::tests::"));
+        for pair in paths.flat_map(|path| path.windows(2)) {
             if pair[0] == "agents" && agents.iter().any(|agent| *agent == *pair[1]) {
                 faults.insert(format!("{} names {}", source.file.display(), pair.join("::")));
             }
