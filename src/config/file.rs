@@ -120,6 +120,7 @@ pub fn default_file() -> String {
         let value = match spec.shape {
             _ if spec.default.is_empty() => empty_value(spec.shape).to_owned(),
             Shape::Text => format!("{:?}", spec.default),
+            Shape::List => format!("[{:?}]", spec.default),
             _ => spec.default.to_owned(),
         };
         file += &format!("\n{help}#{} = {value}\n", spec.name);
