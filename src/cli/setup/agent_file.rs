@@ -38,11 +38,11 @@ impl AgentFile {
         Ok(Edit { target: self, text })
     }
 
-    pub fn disconnect(&self, is_dry_run: bool) -> Result<()> {
-        self.undo_edit(is_dry_run).with_context(|| self.unchanged())
+    pub fn disconnect(&self, config: &Config, is_dry_run: bool) -> Result<()> {
+        self.undo_edit(config, is_dry_run).with_context(|| self.unchanged())
     }
 
-    fn undo_edit(&self, is_dry_run: bool) -> Result<()> {
+    fn undo_edit(&self, config: &Config, is_dry_run: bool) -> Result<()> {
         let file = &self.file;
         let backup = file.backup_text()?;
         let was_edited = backup.is_some() || self.agent.is_connected(self.current());
@@ -53,7 +53,7 @@ impl AgentFile {
         let backup = backup.unwrap_or_default();
         let text = self.agent.disconnect(self.current(), &backup)?;
         if is_dry_run {
-            file.show_diff(&text);
+            file.show_diff(&text, config);
             return Ok(());
         }
         file.ensure_writable()?;
@@ -104,7 +104,7 @@ impl Edit<'_> {
         if target.file.holds(&self.text) {
             say(format_args!("{path} points to {url} already."));
         } else if is_dry_run {
-            target.file.show_diff(&self.text);
+            target.file.show_diff(&self.text, config);
         } else {
             target.back_up_and_write(&self.text).with_context(|| target.unchanged())?;
             let agent = target.agent.display_name();

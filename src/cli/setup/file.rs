@@ -8,6 +8,7 @@ use anyhow::{Context, Result, ensure};
 use rustix::fs::{Access, access};
 
 use crate::cli::output::say;
+use crate::config::Config;
 use crate::config::paths::APP;
 use crate::text::file::{TextFile, write_atomically};
 
@@ -95,11 +96,15 @@ impl EditedFile {
         fs::remove_file(&self.backup).ok();
     }
 
-    pub fn show_diff(&self, new: &str) {
+    pub fn show_diff(&self, new: &str, config: &Config) {
         let name = self.path.display().to_string();
         let mut options = diffy::DiffOptions::new();
         options.set_original_filename(name.clone()).set_modified_filename(name);
-        say(options.create_patch(self.text(), new));
+        let mut diff = options.create_patch(self.text(), new).to_string();
+        if let Some(token) = &config.settings.auth_token {
+            diff = diff.replace(&token.0, "(hidden)");
+        }
+        say(diff);
     }
 
     fn mode(&self) -> u32 {

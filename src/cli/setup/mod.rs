@@ -167,7 +167,7 @@ impl Setup {
         mut config: Config,
     ) -> Result<()> {
         for file in files {
-            file.disconnect(self.dry_run)?;
+            file.disconnect(&config, self.dry_run)?;
         }
         // Other projects may still use the agent and the service.
         if self.project {

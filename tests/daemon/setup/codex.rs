@@ -164,6 +164,8 @@ fn the_token_is_passed_and_the_hook_ends_a_session() {
     let collector = Collector::start();
     let home = collector.home().set("AUTH_TOKEN", "a-long-enough-token-for-a-test");
     let home = home.set("TURN_IDLE_END_MS", 3_600_000);
+    let diff = home.ok(&["setup", "codex", "--no-service", "--dry-run"]);
+    assert!(diff.contains("Bearer (hidden)") && !diff.contains("a-long-enough"), "{diff}");
     home.ok(&SETUP);
     let settings = parsed(&home.read(FILE));
     let authorization =
