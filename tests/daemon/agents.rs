@@ -84,3 +84,15 @@ fn a_misspelt_agent_is_refused_with_the_right_name() {
     Home::new().fails(&["setup", "codx"], "did you mean `codex`?");
     Home::new().set("AGENTS", "claude").fails(&["sessions"], "did you mean `claude-code`?");
 }
+
+#[test]
+fn one_agents_collector_does_not_get_the_conversations_of_the_others() {
+    let mut home = Home::new();
+    home.env.remove("GEMINI_OTEL_INTERCEPTOR_FORWARD_BASE");
+    home.ok(&["setup", "codex", "--no-service"]);
+    let telemetry = json!({"enabled": true, "otlpProtocol": "http", "otlpEndpoint": "http://127.0.0.1:9"});
+    home.write(".gemini/settings.json", json!({"telemetry": telemetry}).to_string());
+    let ran = home.run(&["setup", "--no-service"]);
+    assert!(ran.err.contains("which gets nothing after this change"), "{}", ran.err);
+    assert!(!home.read(CONFIG).contains("127.0.0.1:9"));
+}

@@ -88,10 +88,11 @@ impl Setup {
         folder: &Path,
         config: &mut Config,
     ) -> Result<()> {
+        let is_only_sender = !self.project && choice::other_connected_agent(agent, folder, config).is_none();
         // Whatever can be refused is refused before the first file changes.
         for file in files {
             if let Some(destination) = file.replaced_destination(folder, config)? {
-                replaced::forward_or_warn(settings.display_name(), &destination, self.scope(), config)?;
+                replaced::forward_or_warn(settings.display_name(), &destination, is_only_sender, config)?;
             }
         }
         config.routes()?;

@@ -4,7 +4,7 @@ use anyhow::Result;
 use clap::ValueEnum;
 
 use super::warn;
-use crate::agents::settings::{Collector, Destination, Scope};
+use crate::agents::settings::{Collector, Destination};
 use crate::cli::output::say;
 use crate::config::{Config, Origin, shown_url};
 
@@ -18,10 +18,11 @@ const FORWARDING: [&str; 6] = [
     "forward_metrics_endpoint",
 ];
 
+/// `is_only_sender` says that the settings being edited are all that send to the daemon.
 pub fn forward_or_warn(
     agent: &str,
     destination: &Destination,
-    scope: Scope,
+    is_only_sender: bool,
     config: &mut Config,
 ) -> Result<()> {
     let collector = match destination {
@@ -32,8 +33,8 @@ pub fn forward_or_warn(
         }
     };
     let has_chosen_forwarding = FORWARDING.iter().any(|name| *config.origin(name) != Origin::Default);
-    // One project's collector must not get the conversations of all the others.
-    if collector.can_be_adopted && scope == Scope::User && !has_chosen_forwarding {
+    // The collector of one project or one agent must not get the conversations of all the others.
+    if collector.can_be_adopted && is_only_sender && !has_chosen_forwarding {
         config.choose("forward_base", collector.url.as_str())?;
         config.choose("forward_protocol", &protocol_name(collector))?;
     }
