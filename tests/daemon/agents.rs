@@ -4,9 +4,9 @@ use std::os::unix::fs::PermissionsExt;
 
 use serde_json::{Value, json};
 
-use crate::rig::{Home, text};
-use crate::support::fixtures::names;
-use crate::support::list;
+use crate::rig::{Home, free_port, text};
+use crate::support::fixtures::{names, truth};
+use crate::support::{any_file_holds, list};
 
 const CONFIG: &str = ".config/gemini-otel-interceptor/config.toml";
 
@@ -95,4 +95,27 @@ fn one_agents_collector_does_not_get_the_conversations_of_the_others() {
     let ran = home.run(&["setup", "--no-service"]);
     assert!(ran.err.contains("which gets nothing after this change"), "{}", ran.err);
     assert!(!home.read(CONFIG).contains("127.0.0.1:9"));
+}
+
+#[test]
+fn each_agents_session_is_shown_live_masked_kept_through_a_kill_and_deleted() {
+    for agent in ["codex", "claude-code", "qwen-code"] {
+        let name = capture_of(agent);
+        let prompt = truth(&name)["turns"][0]["prompt"].as_str().unwrap().to_owned();
+        let (first_word, rest) = prompt.split_once(' ').unwrap();
+        let nowhere = format!("http://127.0.0.1:{}", free_port());
+        let home = Home::new().set("AGENTS", agent).set("FORWARD_BASE", nowhere);
+        let home = home.set("MASK_PATTERNS", first_word).set("FORWARD_CONTENT", "redact");
+        home.start().play(&name);
+
+        let daemon = home.start();
+        let session = daemon.json("/api/sessions")["sessions"][0].clone();
+        let id = session["id"].as_str().unwrap();
+        assert_eq!(session["first_prompt"], format!("[REDACTED] {rest}"), "{agent}");
+        assert!(text(daemon.get(&format!("/sessions/{id}"))).contains("Turn 1"), "{agent}");
+        assert!(any_file_holds(&home.path("data"), id) && !any_file_holds(&home.path("data"), &prompt));
+
+        home.ok(&["delete", id, "--yes"]);
+        assert!(!any_file_holds(&home.path("data"), id), "{agent}");
+    }
 }
