@@ -17,7 +17,7 @@ pub fn turn_on(agent: &dyn Agent, config: &mut Config) -> Result<()> {
     }
     let mut names = config.settings.agents.clone();
     names.push(agent.profile().name.to_owned());
-    config.choose("agents", &names.join(","))
+    config.choose("agents", &names.join("\n"))
 }
 
 /// Returns whether that changes the settings. The default agent stays on, as it was before any `setup`.
@@ -27,7 +27,7 @@ pub fn turn_off(agent: &dyn Agent, config: &mut Config) -> Result<bool> {
     }
     let mut names = config.settings.agents.clone();
     names.retain(|name| name != agent.profile().name);
-    config.choose("agents", &names.join(","))?;
+    config.choose("agents", &names.join("\n"))?;
     Ok(true)
 }
 
