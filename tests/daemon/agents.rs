@@ -11,7 +11,7 @@ use crate::support::{any_file_holds, list};
 const CONFIG: &str = ".config/gemini-otel-interceptor/config.toml";
 
 fn capture_of(agent: &str) -> String {
-    let prefix = format!("{agent}/tools-");
+    let prefix = format!("{agent}/chat-");
     names(".requests.jsonl.gz").into_iter().find(|name| name.starts_with(&prefix)).unwrap()
 }
 
