@@ -10,8 +10,8 @@ use crate::support::{any_file_holds, list};
 
 const CONFIG: &str = ".config/gemini-otel-interceptor/config.toml";
 
-fn capture_of(agent: &str) -> String {
-    let prefix = format!("{agent}/chat-");
+fn capture_of(agent: &str, scenario: &str) -> String {
+    let prefix = format!("{agent}/{scenario}-");
     names(".requests.jsonl.gz").into_iter().find(|name| name.starts_with(&prefix)).unwrap()
 }
 
@@ -27,7 +27,7 @@ fn sessions_and_usage_say_which_agent_it_was_and_filter_by_it() {
     let daemon = home.start();
     daemon.play("tools-0.72.0");
     for agent in ["codex", "claude-code", "qwen-code"] {
-        daemon.play(&capture_of(agent));
+        daemon.play(&capture_of(agent, "tools"));
     }
     assert_eq!(sorted(&daemon.json("/api/sessions?agent=codex")["sessions"], "agent"), ["codex"]);
     let page = text(daemon.get("/?agent=codex"));
@@ -47,7 +47,7 @@ fn sessions_and_usage_say_which_agent_it_was_and_filter_by_it() {
 fn an_agent_that_is_off_is_named_with_the_way_to_turn_it_on() {
     let home = Home::new();
     let daemon = home.start();
-    daemon.play(&capture_of("codex"));
+    daemon.play(&capture_of("codex", "tools"));
     let advice = "gemini-otel-interceptor setup codex";
     assert!(home.ok(&["status"]).contains(advice));
     assert!(text(daemon.get("/")).contains(advice));
@@ -99,8 +99,8 @@ fn one_agents_collector_does_not_get_the_conversations_of_the_others() {
 
 #[test]
 fn each_agents_session_is_shown_live_masked_kept_through_a_kill_and_deleted() {
-    for agent in ["codex", "claude-code", "qwen-code"] {
-        let name = capture_of(agent);
+    for (agent, scenario) in [("codex", "chat"), ("claude-code", "detailed"), ("qwen-code", "chat")] {
+        let name = capture_of(agent, scenario);
         let prompt = truth(&name)["turns"][0]["prompt"].as_str().unwrap().to_owned();
         let (first_word, rest) = prompt.split_once(' ').unwrap();
         let nowhere = format!("http://127.0.0.1:{}", free_port());
@@ -109,7 +109,7 @@ fn each_agents_session_is_shown_live_masked_kept_through_a_kill_and_deleted() {
         home.start().play(&name);
 
         let daemon = home.start();
-        let session = daemon.json("/api/sessions")["sessions"][0].clone();
+        let session = list(&daemon.json("/api/sessions")["sessions"]).last().unwrap().clone();
         let id = session["id"].as_str().unwrap();
         assert_eq!(session["first_prompt"], format!("[REDACTED] {rest}"), "{agent}");
         assert!(text(daemon.get(&format!("/sessions/{id}"))).contains("Turn 1"), "{agent}");
