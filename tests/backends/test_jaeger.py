@@ -101,7 +101,9 @@ def test_one_trace_with_the_right_tree_and_no_noise(lab: Lab, protocol: str) -> 
     assert "WARN" not in log and "ERROR" not in log
     for signal in ["logs", "metrics"]:
         assert list(lanes[signal]["dropped"]) == ["unsupported"]
-        assert (log.count(f"takes no {signal}"), log.count(f"bytes of {signal}")) == (1, 1)
+        assert log.count(f"takes no {signal}") == 1
+        # They are offered again only until Jaeger has taken traces.
+        assert f"bytes of {signal}" not in log.split(f"takes no {signal}")[1]
 
 
 def test_a_session_of_each_agent_has_the_true_tokens(lab: Lab) -> None:
@@ -111,7 +113,10 @@ def test_a_session_of_each_agent_has_the_true_tokens(lab: Lab) -> None:
         play(f"{agent}/subagents", daemon.url)
     daemon.settle()
     traces = traces_in(query)
-    assert len(traces) == len(VERSIONS) and warnings(traces) == []
+    assert len(traces) == len(VERSIONS)
+    # Jaeger takes a subagent that outlives its tool for a sign of clock skew.
+    warned_of = [span for trace in traces for span in trace["spans"] if span["warnings"]]
+    assert all("gen_ai.agent.id" in tags(span) for span in warned_of)
 
     sessions = {span["operationName"]: (span, trace) for trace in traces for span in trace["spans"]}
     for agent in VERSIONS:
