@@ -21,6 +21,7 @@ const SWEEP_EVERY: Duration = Duration::from_secs(60 * 60);
 /// Erasing rewrites the whole file, so it waits this long for quiet, and this long after a failure.
 const ERASE_WITHIN: Duration = Duration::from_secs(60 * 60);
 const ENDED_SESSIONS_KEPT: Duration = DAY.saturating_mul(30);
+const SUMS_KEPT: Duration = DAY.saturating_mul(731);
 
 pub struct Housekeeping {
     shrink_at: Option<Instant>,
@@ -31,6 +32,8 @@ pub struct Housekeeping {
     erase_at: Option<Instant>,
     /// An erasure has failed, so quiet is no reason to try again before `erase_at`.
     is_erasure_put_off: bool,
+    /// After a migration, sums are completed a few at a time, so that receiving goes on.
+    recount_at: Option<Instant>,
 }
 
 impl Housekeeping {
@@ -41,11 +44,12 @@ impl Housekeeping {
             swept: now.wall,
             erase_at: None,
             is_erasure_put_off: false,
+            recount_at: Some(now.instant),
         }
     }
 
     pub fn next(&self) -> Option<Instant> {
-        [self.shrink_at, self.sweep_at, self.erase_at].into_iter().flatten().min()
+        [self.shrink_at, self.sweep_at, self.erase_at, self.recount_at].into_iter().flatten().min()
     }
 
     fn erase_when_quiet(&mut self, now: Now) {
@@ -75,6 +79,10 @@ impl Pipeline {
     pub(super) fn keep_house(&mut self, now: Now) -> store::Result<()> {
         if self.housekeeping.sweep_at.is_some_and(|at| at <= now.instant) {
             self.sweep(now)?;
+        }
+        if self.housekeeping.recount_at.is_some() {
+            let has_recounted = self.store.write(|txn| txn.recount_migrated())?;
+            self.housekeeping.recount_at = has_recounted.then_some(now.instant);
         }
         let house = &self.housekeeping;
         let is_quiet = house.shrink_at.is_some_and(|at| at <= now.instant);
@@ -116,11 +124,17 @@ impl Pipeline {
             // Well under the cap, so that the next batch does not need a sweep again.
             history_room = history_room / 10 * 9;
         }
+        let oldest_sums = if settings.history_days == 0 { UnixTime::MAX } else { now.wall - SUMS_KEPT };
         let expiries = self.store.write_deletions(|txn| {
             txn.trim_ended_sessions(now.wall - ENDED_SESSIONS_KEPT)?;
             let oldest_waiting = txn.trim_backlog(backlog_room, now.wall - backlog_age)?;
             let oldest_kept = txn.trim_history(history_room, now.wall - history_age)?;
-            Ok([oldest_waiting.map(|at| at + backlog_age), oldest_kept.map(|at| at + history_age)])
+            let oldest_summed = txn.trim_sums(oldest_sums)?;
+            Ok([
+                oldest_waiting.map(|at| at + backlog_age),
+                oldest_kept.map(|at| at + history_age),
+                oldest_summed.map(|at| at + SUMS_KEPT),
+            ])
         })?;
         let next_expiry = expiries.into_iter().flatten().min();
         let wait = next_expiry.map(|at| at.since(now.wall).clamp(SWEEP_EVERY, DAY * 365));

@@ -6,7 +6,14 @@ ALTER TABLE sessions ADD COLUMN alias_of TEXT;
 -- Format 1 knew one agent.
 ALTER TABLE summaries ADD COLUMN agent TEXT NOT NULL DEFAULT 'gemini-cli';
 ALTER TABLE summaries ADD COLUMN branch TEXT;
-ALTER TABLE summaries ADD COLUMN origin TEXT NOT NULL DEFAULT 'telemetry';
+ALTER TABLE summaries ADD COLUMN origin TEXT NOT NULL DEFAULT 'telemetry'; -- or saved_chat, or example
+-- The example is a recording whose id is given a new start.
+UPDATE summaries SET origin = 'example' WHERE id LIKE '%-929b-4022-8beb-a15bd6d4af8a';
+-- Its spans and its text are gone, and only its sums are kept: see expiry.rs.
+ALTER TABLE summaries ADD COLUMN has_expired INTEGER NOT NULL DEFAULT 0;
+-- Its sums lack what format 2 adds, until the daemon has made them again from its chunks.
+ALTER TABLE summaries ADD COLUMN needs_recount INTEGER NOT NULL DEFAULT 0;
+UPDATE summaries SET needs_recount = 1;
 
 -- The time of a file's last record, for the spans that were still open there: see repeats.rs.
 ALTER TABLE chunks ADD COLUMN cut_off_at INTEGER;
@@ -29,7 +36,22 @@ CREATE TABLE usage (
     hour INTEGER NOT NULL, -- local, or -1 where format 1 did not keep it
     auth TEXT NOT NULL, -- the kind of sign-in, or ''
     cache_written REAL NOT NULL,
+    has_expired INTEGER NOT NULL, -- the spans that it sums are gone
+    durations TEXT NOT NULL, -- of each call, in milliseconds, each followed by a space
     PRIMARY KEY (session, is_tool, name, day, hour, auth)
 ) WITHOUT ROWID;
-INSERT INTO usage SELECT *, -1, '', 0 FROM usage_1;
+INSERT INTO usage SELECT *, -1, '', 0, 0, '' FROM usage_1;
 DROP TABLE usage_1;
+
+-- The model calls and tools that `usage` counts as errors.
+CREATE TABLE failures (
+    session INTEGER NOT NULL,
+    span_id BLOB NOT NULL,
+    started INTEGER NOT NULL,
+    is_tool INTEGER NOT NULL,
+    name TEXT NOT NULL,
+    auth TEXT NOT NULL,
+    detail TEXT NOT NULL, -- a tool's command or file
+    message TEXT NOT NULL,
+    PRIMARY KEY (session, span_id)
+) WITHOUT ROWID;

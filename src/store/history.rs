@@ -12,6 +12,7 @@ use crate::trace::names;
 
 /// About what a summary and its sums take, so that many small sessions count against the cap too.
 const SUMMARY_BYTES: u64 = 1024;
+const RECOUNTED_AT_ONCE: u32 = 16;
 
 /// A session as it stands after a batch.
 pub struct Progress<'a> {
@@ -62,6 +63,9 @@ impl Txn<'_> {
             None => self.add_summary(progress)?,
         };
         self.update_summary(summary.number, progress, now)?;
+        if progress.imported {
+            self.delete_expired_usage_like(summary.number, request.plain)?;
+        }
         // Only an import can bring a span a second time.
         let may_repeat = summary.chunks > 0 && (progress.imported || summary.was_imported);
         if may_repeat && !request.plain.is_empty() {
@@ -74,7 +78,8 @@ impl Txn<'_> {
         let mut update = self.db.prepare_cached(
             "UPDATE summaries SET started = min(started, :started), ended = max(ended, :ended), stored_at = :now,
              project = ifnull(project, :project), prompt = ifnull(prompt, :prompt), turns = max(turns, :turns),
-             branch = ifnull(:branch, branch), imported = imported OR :imported WHERE number = :number",
+             branch = ifnull(:branch, branch), imported = imported OR :imported, has_expired = 0
+             WHERE number = :number",
         )?;
         update.execute(named_params! {
             ":started": progress.started,
@@ -127,6 +132,18 @@ impl Txn<'_> {
             self.measure(summary.number)?;
         }
         Ok(())
+    }
+
+    /// Completes the sums of a few sessions of format 1. Returns whether there were any.
+    pub fn recount_migrated(&self) -> Result<bool> {
+        let mut select = self.db.prepare("SELECT number FROM summaries WHERE needs_recount LIMIT ?")?;
+        let numbers = select.query_map([RECOUNTED_AT_ONCE], |row| row.get(0))?;
+        let numbers: Vec<i64> = numbers.collect::<rusqlite::Result<_>>()?;
+        for &number in &numbers {
+            self.recount(number)?;
+            self.db.execute("UPDATE summaries SET needs_recount = 0 WHERE number = ?", [number])?;
+        }
+        Ok(!numbers.is_empty())
     }
 
     /// Makes a session's sums, errors, turns and first prompt again from its chunks.
@@ -192,21 +209,6 @@ impl Txn<'_> {
         Ok(Summary { number, chunks: 0, was_imported: false, is_behind: true })
     }
 
-    /// Drops the sessions last added to before `oldest`, and then the oldest until the rest fit in
-    /// `max_bytes`. Returns when the oldest remaining one was last added to.
-    pub fn trim_history(&mut self, max_bytes: u64, oldest: UnixTime) -> Result<Option<UnixTime>> {
-        let mut select =
-            self.db.prepare("SELECT number, stored_at, bytes FROM summaries ORDER BY stored_at")?;
-        for row in select.query_map([], |row| <(i64, UnixTime, i64)>::try_from(row))? {
-            let (number, stored_at, bytes) = row?;
-            if stored_at >= oldest && self.sizes.history_bytes <= max_bytes {
-                return Ok(Some(stored_at));
-            }
-            self.delete_history_rows(number, bytes)?;
-        }
-        Ok(None)
-    }
-
     /// The id of each session in the history, and when it was last active.
     pub fn recorded_sessions(&self) -> Result<Vec<(String, UnixTime)>> {
         let mut select = self.db.prepare("SELECT id, ended FROM summaries")?;
@@ -222,9 +224,10 @@ impl Txn<'_> {
         }
     }
 
-    fn delete_history_rows(&mut self, number: i64, bytes: i64) -> Result<()> {
+    pub(super) fn delete_history_rows(&mut self, number: i64, bytes: i64) -> Result<()> {
         self.delete_chunks(rows_of(number))?;
-        self.delete_usage(number)?;
+        self.db.prepare_cached("DELETE FROM usage WHERE session = ?")?.execute([number])?;
+        self.db.prepare_cached("DELETE FROM failures WHERE session = ?")?.execute([number])?;
         self.db.prepare_cached("DELETE FROM summaries WHERE number = ?")?.execute([number])?;
         self.sizes.history_bytes = self.sizes.history_bytes.saturating_sub(bytes as u64);
         Ok(())

@@ -11,6 +11,7 @@ mod chunks;
 mod columns;
 pub mod deletion;
 mod erase;
+mod expiry;
 pub mod history;
 pub mod outbox;
 mod place;

@@ -146,7 +146,7 @@ impl Reader {
     /// Newest first.
     pub fn sessions(&self, filter: &Filter, limit: u32, offset: u64) -> Result<Vec<Summary>> {
         let sql = format!(
-            "SELECT number FROM summaries WHERE errors >= :errors AND ended >= :since AND started < :until
+            "SELECT number FROM summaries WHERE NOT has_expired AND errors >= :errors AND ended >= :since AND started < :until
              AND (:agent IS NULL OR agent = :agent)
              AND (:model IS NULL OR EXISTS (SELECT 1 FROM usage WHERE session = number AND is_tool = 0 AND name = :model))
              AND (:text IS NULL OR instr(lower(id || ' ' || ifnull(project, '') || ' ' || ifnull(prompt, '')), :text)
@@ -172,8 +172,7 @@ impl Reader {
 
     /// The session with this id, or else up to two whose id starts with it.
     pub fn find(&self, id: &str) -> Result<Vec<Summary>> {
-        let sql =
-            "SELECT number FROM summaries WHERE id >= ?1 AND id < ?1 || char(1114111) ORDER BY id LIMIT 2";
+        let sql = "SELECT number FROM summaries WHERE id >= ?1 AND id < ?1 || char(1114111) AND NOT has_expired ORDER BY id LIMIT 2";
         let mut found = self
             .0
             .prepare(sql)?

@@ -107,6 +107,12 @@ impl<'a> StoredSpan<'a> {
         self.status == tag::STATUS_OK
     }
 
+    /// The message of its status.
+    pub fn failure(&self) -> &'a str {
+        let status = wire::first(self.encoded, tag::STATUS);
+        str::from_utf8(wire::first(status, tag::STATUS_MESSAGE)).unwrap_or_default()
+    }
+
     /// A turn or subagent fails because something in it did, and that is counted.
     pub fn counts_as_error(&self) -> bool {
         let is_scope = matches!(self.kind, Kind::Session | Kind::Turn | Kind::Subagent);

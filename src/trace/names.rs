@@ -23,6 +23,7 @@ pub const WORKING_DIRECTORY: &str = "working_directory";
 pub const LINK_TYPE: &str = "link.type";
 pub const AGENT_NAME: &str = "agent.name";
 pub const AUTH_TYPE: &str = "agent.auth_type";
+pub const TIMES_INFERRED: &str = "agent.times_inferred";
 pub const REPOSITORY: &str = standard::VCS_REPOSITORY_NAME;
 pub const BRANCH: &str = standard::VCS_REF_HEAD_NAME;
 

@@ -80,7 +80,11 @@ fn expiry_leaves_no_copy() {
     assert!(rig.has_marker());
     rig.wait(2 * DAY);
     assert!(!rig.has_marker());
-    assert_eq!(Vec::from_iter(rig.pipeline.inventory().unwrap().into_keys()), ["later"]);
+    assert_eq!(
+        Vec::from_iter(rig.pipeline.inventory().unwrap().into_keys()),
+        ["later", "s"],
+        "the sums are kept"
+    );
 }
 
 #[test]
