@@ -3,6 +3,7 @@
 //! All that is special to an agent is in its folder: its names, its guesses, and the lore of its
 //! releases. Nothing outside this module names one. `docs/architecture.md` says how to add another.
 
+mod chats;
 mod claude_code;
 mod codex;
 mod entry;
@@ -26,6 +27,7 @@ use crate::otlp::attributes::{Attributes, RESOURCE_ATTRIBUTES};
 use crate::privacy::{Allowlist, TextPolicy};
 use crate::time::UnixTime;
 use crate::trace::{EndReason, Prices, Profile, Session, SpanId, Timing, Tree, names};
+pub use chats::{ChatReader, SavedChats};
 pub use entry::{Effect, Entry, Parent};
 pub use gemini::format_1::tracker as from_format_1;
 pub use native_span::{NativeId, NativeSpan};
@@ -138,6 +140,11 @@ pub trait Agent: Sync {
 
     /// One object of a file in which it keeps its telemetry, as OTLP/JSON. It may change the object.
     fn read_saved(&self, _object: &mut Value) -> Option<SavedRecord> {
+        None
+    }
+
+    /// The chats that it saves, if `import` can read them.
+    fn saved_chats(&self) -> Option<&'static dyn SavedChats> {
         None
     }
 }

@@ -15,7 +15,7 @@ use crate::export::Exporters;
 use crate::otlp::Request;
 use crate::pipeline::hub::Hub;
 use crate::pipeline::{Feed, Rules};
-use crate::server::receive::{IMPORT_PATH, RELAY_PATH};
+use crate::server::receive::{IMPORT_PATH, RELAY_PATH, RESTORE_PATH};
 use crate::server::status::Status;
 use crate::store::{self, Store};
 use crate::text::format::plural;
@@ -46,7 +46,7 @@ struct Local {
 }
 
 impl Delivery {
-    pub async fn open(rules: Rules) -> Result<Self> {
+    pub async fn open(rules: Arc<Rules>) -> Result<Self> {
         let client = Client::new(&rules.config)?;
         if let Ok(Some(status)) = client.status().await
             && has_given_settings(&status, &rules.config)
@@ -67,14 +67,14 @@ impl Delivery {
         }
     }
 
-    pub fn temporary(rules: Rules) -> Result<Self> {
+    pub fn temporary(rules: Arc<Rules>) -> Result<Self> {
         let folder = tempfile::tempdir().context("cannot make a temporary folder; check TMPDIR")?;
         let store = Store::open(folder.path())?;
         Self::local(rules, store, Some(folder))
     }
 
-    fn local(rules: Rules, store: Store, temporary_folder: Option<TempDir>) -> Result<Self> {
-        let hub = Hub::new(Arc::new(rules), store)?;
+    fn local(rules: Arc<Rules>, store: Store, temporary_folder: Option<TempDir>) -> Result<Self> {
+        let hub = Hub::new(rules, store)?;
         let status = Status::of(&hub);
         let exporters = Exporters::start(&hub)?;
         Ok(Self::new(Sender::ThisProcess(Local { hub, exporters, temporary_folder }), status))
@@ -113,6 +113,20 @@ impl Delivery {
             Sender::Daemon(client) => post(client, &format!("{IMPORT_PATH}/{id}"), Vec::new()).await,
             Sender::ThisProcess(local) => {
                 Ok(local.hub.write(|pipeline, now| pipeline.finish_import(id, now))?)
+            }
+        }
+    }
+
+    /// Puts the spans of an export or of a saved chat into the history.
+    pub async fn restore(&self, request: Vec<u8>, forward_chats: bool) -> Result<()> {
+        match &self.sender {
+            Sender::Daemon(client) => {
+                post(client, &format!("{RESTORE_PATH}?forward_chats={forward_chats}"), request).await
+            }
+            Sender::ThisProcess(local) => {
+                let stored = local.hub.write(|pipeline, now| pipeline.restore(&request, forward_chats, now));
+                local.let_exporters_run().await;
+                Ok(stored?)
             }
         }
     }

@@ -5,6 +5,7 @@ mod config;
 mod delete;
 mod delivery;
 mod doctor;
+mod export;
 mod flags;
 mod history;
 mod hook;
@@ -55,6 +56,7 @@ enum Command {
     Show(show::Show),
     Usage(usage::Usage),
     Import(import::Import),
+    Export(export::Export),
     Resend(resend::Resend),
     Delete(delete::Delete),
     /// Manage the systemd or launchd user service
@@ -115,6 +117,7 @@ fn dispatch(matches: &ArgMatches) -> Result<ExitCode> {
         Some(Command::Show(show)) => block_on(show.run(load_config(matches)?))?,
         Some(Command::Usage(usage)) => block_on(usage.run(load_config(matches)?))?,
         Some(Command::Import(import)) => block_on(import.run(load_config(matches)?))?,
+        Some(Command::Export(export)) => block_on(export.run(load_config(matches)?))?,
         Some(Command::Resend(resend)) => block_on(resend.run(load_config(matches)?))?,
         Some(Command::Delete(delete)) => block_on(delete.run(load_config(matches)?))?,
         Some(Command::Service(service)) => exit_code = block_on(service.run(load_config(matches)?))?,

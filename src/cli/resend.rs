@@ -12,6 +12,7 @@ use crate::otlp::{Request, Signal, batch};
 use crate::pipeline::Rules;
 use crate::server::status::Status;
 use crate::store::queries::{Filter, Summary};
+use crate::store::saved_chats::is_chat;
 use crate::text::format::plural;
 use crate::time::UnixTime;
 
@@ -33,6 +34,9 @@ pub struct Resend {
     /// Only to the destination with this name; forward_base is named `default`
     #[arg(long, value_name = "NAME")]
     to: Option<String>,
+    /// With --since, also what was imported from saved chats
+    #[arg(long)]
+    saved_chats: bool,
     /// Print JSON
     #[arg(long)]
     json: bool,
@@ -42,25 +46,28 @@ impl Resend {
     pub async fn run(self, config: Config) -> Result<()> {
         let folder = history::folder(&config).await?;
         let sessions = self.choose(&folder)?;
-        let delivery = Delivery::open(Rules::new(config)?).await?;
+        let delivery = Delivery::open(Rules::new(config)?.into()).await?;
         self.check_destination(&delivery.initial_status)?;
+        let sends_chats = self.saved_chats || self.id.is_some();
         let mut spans = 0;
+        let mut sent_sessions = 0;
         for session in sessions.iter().rev() {
-            for body in read_chunks(&folder, session)? {
+            let mut chunks = read_chunks(&folder, session)?;
+            chunks.retain(|chunk| sends_chats || !is_chat(chunk));
+            sent_sessions += u64::from(!chunks.is_empty());
+            for body in chunks {
                 spans += batch::count(&body);
                 delivery.relay(Request { signal: Signal::Traces, body }, self.to.as_deref()).await?;
             }
         }
         let outcome = delivery.finish().await?;
         if self.json {
-            return json(
-                &serde_json::json!({"sessions": sessions.len(), "spans": spans, "outcome": outcome}),
-            );
+            return json(&serde_json::json!({"sessions": sent_sessions, "spans": spans, "outcome": outcome}));
         }
         say(format_args!(
             "Found {} in {}. {outcome}",
             plural(spans, "span"),
-            plural(sessions.len() as u64, "session")
+            plural(sent_sessions, "session")
         ));
         Ok(())
     }

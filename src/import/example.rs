@@ -5,6 +5,12 @@ use regex_lite::{Captures, Regex};
 use crate::time::UnixTime;
 
 const RECORDING: &str = include_str!("../../examples/session.jsonl");
+/// What stays of the recording's session id.
+const END_OF_ID: &str = "-929b-4022-8beb-a15bd6d4af8a";
+
+pub fn is_example(session_id: &str) -> bool {
+    session_id.ends_with(END_OF_ID)
+}
 
 /// Backends search the last hour by default, and a new id makes each run a new session.
 pub fn just_now() -> Result<String, regex_lite::Error> {

@@ -1,6 +1,9 @@
 //! Recorded telemetry as a stream of OTLP requests: an agent's own file of it, or OTLP JSON Lines.
 
+pub mod chats;
 pub mod example;
+pub mod exported;
+pub mod folder;
 mod records;
 
 use std::collections::VecDeque;

@@ -41,6 +41,11 @@ impl Records {
         Ok(Self { text: Box::new(BufReader::with_capacity(BUFFER_BYTES, utf8)), scan: Scan::default() })
     }
 
+    /// The text itself, decoded.
+    pub fn into_text(self) -> impl BufRead {
+        self.text
+    }
+
     pub fn line(&self) -> u64 {
         self.scan.newlines + 1
     }

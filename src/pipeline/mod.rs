@@ -17,9 +17,11 @@ mod housekeeping;
 pub mod hub;
 mod reading;
 mod repository;
+mod restoring;
 mod rules;
 mod runs;
 mod saving;
+mod span_text;
 mod step;
 #[cfg(test)]
 mod tests;
@@ -125,6 +127,14 @@ impl Pipeline {
     pub fn relay(&mut self, request: &Request, only: Option<&str>, now: Now) -> store::Result<()> {
         self.store.make_room(request.body.len())?;
         self.step(now, |step| step.enqueue(request.signal, &Body::new(&request.body), only))
+    }
+
+    /// Puts finished spans into the history. Those of saved chats are forwarded only with `forwards_chats`.
+    pub fn restore(&mut self, request: &[u8], forwards_chats: bool, now: Now) -> store::Result<()> {
+        self.store.make_room(request.len())?;
+        self.step(now, |step| step.restore(request, forwards_chats))?;
+        self.revision += 1;
+        Ok(())
     }
 
     /// When [`Self::tick`] next has something to do.

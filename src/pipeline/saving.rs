@@ -4,6 +4,7 @@ use std::mem;
 use std::time::Duration;
 
 use super::deadlines::Watch;
+use super::restoring::origin_of;
 use super::step::{Loaded, Step, liveness};
 use super::{Feed, repository};
 use crate::agents::Tracker;
@@ -84,6 +85,7 @@ impl Step<'_, '_> {
         let progress = Progress {
             id: &session.id,
             agent: tracker.agent.profile().name,
+            origin: origin_of(&session.id),
             started,
             latest: session.clock.latest,
             project: session.directory.as_deref(),
@@ -92,6 +94,7 @@ impl Step<'_, '_> {
             turns: session.turn_count,
             imported,
             is_open: session.is_open(),
+            is_cut_off: imported && !session.is_open(),
         };
         self.txn.record(&progress, request, self.now.wall)
     }

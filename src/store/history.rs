@@ -18,6 +18,7 @@ const RECOUNTED_AT_ONCE: u32 = 16;
 pub struct Progress<'a> {
     pub id: &'a str,
     pub agent: &'a str,
+    pub origin: Origin,
     pub started: UnixTime,
     pub latest: UnixTime,
     pub project: Option<&'a str>,
@@ -26,19 +27,37 @@ pub struct Progress<'a> {
     pub turns: u32,
     pub imported: bool,
     pub is_open: bool,
+    /// The end of a file may have ended these spans before their time.
+    pub is_cut_off: bool,
 }
 
 impl Progress<'_> {
-    /// The time of the last record, if the end of a file may have ended these spans before their time.
     fn cut_off_at(&self) -> Option<UnixTime> {
-        (self.imported && !self.is_open).then_some(self.latest)
+        self.is_cut_off.then_some(self.latest)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Origin {
+    Telemetry,
+    SavedChat,
+    Example,
+}
+
+impl Origin {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Telemetry => "telemetry",
+            Self::SavedChat => "saved_chat",
+            Self::Example => "example",
+        }
     }
 }
 
 /// What the history holds of a session.
-struct Summary {
-    number: i64,
-    chunks: i64,
+pub(super) struct Summary {
+    pub number: i64,
+    pub chunks: i64,
     was_imported: bool,
     /// The session has a turn, a project or a prompt that the summary lacks.
     is_behind: bool,
@@ -57,7 +76,13 @@ impl Store {
 impl Txn<'_> {
     /// Adds the finished spans in `request`, of which there may be none.
     pub fn record(&mut self, progress: &Progress<'_>, request: &Body<'_>, now: UnixTime) -> Result<()> {
-        let summary = match self.find_summary(progress)? {
+        let mut found = self.find_summary(progress)?;
+        if let Some(summary) = found.as_ref().filter(|summary| summary.was_imported)
+            && self.give_way_to_telemetry(summary.number, progress, request.plain)?
+        {
+            found = self.find_summary(progress)?.map(|summary| Summary { is_behind: true, ..summary });
+        }
+        let summary = match found {
             Some(summary) if request.plain.is_empty() && !summary.is_behind => return Ok(()),
             Some(summary) => summary,
             None => self.add_summary(progress)?,
@@ -69,12 +94,12 @@ impl Txn<'_> {
         // Only an import can bring a span a second time.
         let may_repeat = summary.chunks > 0 && (progress.imported || summary.was_imported);
         if may_repeat && !request.plain.is_empty() {
-            return self.merge_spans(&summary, request, progress.cut_off_at());
+            return self.merge_spans(&summary, request, progress);
         }
         self.add_spans(&summary, request, progress.cut_off_at()).map(drop)
     }
 
-    fn update_summary(&self, number: i64, progress: &Progress<'_>, now: UnixTime) -> Result<()> {
+    pub(super) fn update_summary(&self, number: i64, progress: &Progress<'_>, now: UnixTime) -> Result<()> {
         let mut update = self.db.prepare_cached(
             "UPDATE summaries SET started = min(started, :started), ended = max(ended, :ended), stored_at = :now,
              project = ifnull(project, :project), prompt = ifnull(prompt, :prompt), turns = max(turns, :turns),
@@ -96,7 +121,7 @@ impl Txn<'_> {
     }
 
     /// Returns whether `request` held a span.
-    fn add_spans(
+    pub(super) fn add_spans(
         &mut self,
         summary: &Summary,
         request: &Body<'_>,
@@ -117,17 +142,16 @@ impl Txn<'_> {
         Ok(true)
     }
 
-    fn merge_spans(
-        &mut self,
-        summary: &Summary,
-        request: &Body<'_>,
-        cut_off_at: Option<UnixTime>,
-    ) -> Result<()> {
+    fn merge_spans(&mut self, summary: &Summary, request: &Body<'_>, progress: &Progress<'_>) -> Result<()> {
+        let cut_off_at = progress.cut_off_at();
         let reconciled = self.reconcile(summary.number, request.plain, cut_off_at)?;
         let has_added_spans = self.add_spans(summary, &Body::new(&reconciled.request), cut_off_at)?;
         // A file knows only its own turns, and the session may have others.
         let has_added_file = has_added_spans && cut_off_at.is_some();
-        if reconciled.has_removed_spans || has_added_file {
+        // So does a live session that was resumed from an imported one.
+        let has_added_turn =
+            !progress.imported && spans_in(&reconciled.request).any(|span| span.starts_turn());
+        if reconciled.has_removed_spans || has_added_file || has_added_turn {
             self.recount(summary.number)?;
             self.measure(summary.number)?;
         }
@@ -147,7 +171,7 @@ impl Txn<'_> {
     }
 
     /// Makes a session's sums, errors, turns and first prompt again from its chunks.
-    fn recount(&self, number: i64) -> Result<()> {
+    pub(super) fn recount(&self, number: i64) -> Result<()> {
         self.delete_usage(number)?;
         let mut errors = 0;
         let mut turns = 0;
@@ -175,7 +199,7 @@ impl Txn<'_> {
     }
 
     /// Counts again the bytes that a session takes.
-    fn measure(&mut self, number: i64) -> Result<()> {
+    pub(super) fn measure(&mut self, number: i64) -> Result<()> {
         let sql = "SELECT bytes FROM summaries WHERE number = ?";
         let before: i64 = self.db.query_row(sql, [number], |row| row.get(0))?;
         let bytes = SUMMARY_BYTES + self.chunk_bytes(number)?;
@@ -184,7 +208,7 @@ impl Txn<'_> {
         Ok(())
     }
 
-    fn find_summary(&self, progress: &Progress<'_>) -> Result<Option<Summary>> {
+    pub(super) fn find_summary(&self, progress: &Progress<'_>) -> Result<Option<Summary>> {
         let mut select = self.db.prepare_cached(
             "SELECT number, chunks, imported, turns < ? OR project IS NULL AND ? OR prompt IS NULL AND ?
              FROM summaries WHERE id = ?",
@@ -198,13 +222,13 @@ impl Txn<'_> {
         Ok(found.optional()?)
     }
 
-    fn add_summary(&mut self, progress: &Progress<'_>) -> Result<Summary> {
+    pub(super) fn add_summary(&mut self, progress: &Progress<'_>) -> Result<Summary> {
         let mut insert = self.db.prepare_cached(
-            "INSERT INTO summaries (id, agent, started, bytes, ended, stored_at, turns, imported)
-             VALUES (?, ?, ?, ?, 0, 0, 0, 0)",
+            "INSERT INTO summaries (id, agent, origin, started, bytes, ended, stored_at, turns, imported)
+             VALUES (?, ?, ?, ?, ?, 0, 0, 0, 0)",
         )?;
-        let number =
-            insert.insert(params![progress.id, progress.agent, progress.started, SUMMARY_BYTES as i64])?;
+        let Progress { id, agent, origin, started, .. } = progress;
+        let number = insert.insert(params![id, agent, origin.name(), started, SUMMARY_BYTES as i64])?;
         self.sizes.history_bytes += SUMMARY_BYTES;
         Ok(Summary { number, chunks: 0, was_imported: false, is_behind: true })
     }

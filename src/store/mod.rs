@@ -19,6 +19,7 @@ pub mod queries;
 mod removal;
 mod repeats;
 mod room;
+pub mod saved_chats;
 pub mod sessions;
 pub mod spans;
 mod state;

@@ -5,6 +5,7 @@
 
 mod batch;
 mod calls;
+mod chats;
 mod entries;
 pub(super) mod family;
 pub mod format_1;
@@ -29,7 +30,7 @@ use std::time::Duration;
 use serde_json::Value;
 
 use super::settings::AgentSettings;
-use super::{Agent, Entry, NativeSpan, Notice, Reader, Record, SavedRecord};
+use super::{Agent, Entry, NativeSpan, Notice, Reader, Record, SavedChats, SavedRecord};
 use crate::otlp::attributes::Attributes;
 use crate::privacy::{Allowlist, TextPolicy};
 use crate::time::UnixTime;
@@ -102,5 +103,9 @@ impl Agent for Gemini {
 
     fn read_saved(&self, object: &mut Value) -> Option<SavedRecord> {
         outfile::convert(object)
+    }
+
+    fn saved_chats(&self) -> Option<&'static dyn SavedChats> {
+        Some(&chats::Chats)
     }
 }

@@ -18,7 +18,7 @@ use crate::privacy::label;
 use crate::time::UnixTime;
 use crate::trace::{Failure, Kind, MAX_PER_SPAN, Outcome, Session, Span, SpanId, Tree};
 
-const REFUSED: &str = "rejected";
+pub const REFUSED: &str = "rejected";
 
 #[derive(Default, Deserialize)]
 struct Metadata {

@@ -20,6 +20,7 @@ use crate::time::UnixTime;
 
 pub const PROBE_PATH: &str = "/internal/probe";
 pub const IMPORT_PATH: &str = "/internal/import";
+pub const RESTORE_PATH: &str = "/internal/restore";
 pub const RELAY_PATH: &str = "/internal/relay";
 pub const INVENTORY_PATH: &str = "/internal/inventory";
 pub const ERASE_PATH: &str = "/internal/erase";
@@ -29,6 +30,11 @@ type Answer = Result<Json<Value>, Refusal>;
 #[derive(Deserialize)]
 pub struct Target {
     to: Option<String>,
+}
+
+#[derive(Deserialize)]
+pub struct Forwarding {
+    forward_chats: bool,
 }
 
 #[derive(Deserialize)]
@@ -73,6 +79,15 @@ pub(super) async fn import(
 
 pub(super) async fn finish_import(State(port): State<Port>, Path(run): Path<u64>) -> Answer {
     stored(port.hub.write(|pipeline, now| pipeline.finish_import(run, now)))
+}
+
+pub(super) async fn restore(
+    State(port): State<Port>,
+    Query(Forwarding { forward_chats }): Query<Forwarding>,
+    body: Body,
+) -> Answer {
+    let request = otlp::decode(Signal::Traces, port.budget.read(body).await?)?;
+    stored(port.hub.write(|pipeline, now| pipeline.restore(&request.body, forward_chats, now)))
 }
 
 pub(super) async fn relay(

@@ -16,7 +16,7 @@ use serde_json::json;
 
 use crate::pipeline::hub::Hub;
 use crate::server::viewer;
-pub use control::{ERASE_PATH, IMPORT_PATH, INVENTORY_PATH, PROBE_PATH, RELAY_PATH};
+pub use control::{ERASE_PATH, IMPORT_PATH, INVENTORY_PATH, PROBE_PATH, RELAY_PATH, RESTORE_PATH};
 pub use listener::serve;
 
 #[derive(Clone)]
@@ -37,6 +37,7 @@ pub fn router(hub: Arc<Hub>) -> anyhow::Result<Router> {
         .route(PROBE_PATH, post(control::probe))
         .route(&format!("{IMPORT_PATH}/{{run}}/{{signal}}"), post(control::import))
         .route(&format!("{IMPORT_PATH}/{{run}}"), post(control::finish_import))
+        .route(RESTORE_PATH, post(control::restore))
         .route(RELAY_PATH, post(control::relay))
         .route(INVENTORY_PATH, post(control::inventory))
         .route(ERASE_PATH, post(control::erase))

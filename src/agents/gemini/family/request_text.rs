@@ -11,7 +11,7 @@ use crate::privacy::{Content, FULL_CHARS, TextPolicy, label};
 const DIRECTORY_MARKS: [&str; 2] =
     [r"Workspace Directories:**\n  - ", "currently working in the directory: "];
 /// What follows a prompt that names files with `@`.
-const FILES_MARK: &str = "--- Content from referenced files ---";
+pub const FILES_MARK: &str = "--- Content from referenced files ---";
 /// How the CLI's own questions to the model begin. Releases without roles tell them apart in no other way.
 const CHECK_MARKS: [&str; 2] = ["Analyze *only* the content", "Please analyze the conversation history"];
 pub const SHELL_TOOL: &str = "run_shell_command";

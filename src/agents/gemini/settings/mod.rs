@@ -154,7 +154,7 @@ fn nearest_dot_env(folder: &Path, home: &Path, ignores_local: bool) -> Option<Pa
     candidates.into_iter().find(|path| path.is_file())
 }
 
-fn home(env: &Env) -> PathBuf {
+pub(super) fn home(env: &Env) -> PathBuf {
     env.get("GEMINI_CLI_HOME").map_or_else(|| paths::home(env), PathBuf::from)
 }
 
