@@ -1,5 +1,7 @@
 mod cases;
+mod chats;
 mod direction;
+mod export;
 mod masking;
 
 use crate::rig::collector::{Answer, Collector};

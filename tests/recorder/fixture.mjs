@@ -1,6 +1,7 @@
 // node fixture.mjs FOLDER CAPTURE...
 // Copies captures into a folder such as tests/fixtures/codex, gzipped, with their truth and hook files, and with the
 // prose that the agent's vendor wrote blanked out. No record is left out.
+// A capture's folder of saved chats, NAME.chats, becomes one file with the capture's requests and truth in it.
 import fs from 'node:fs';
 import path from 'node:path';
 import { gunzipSync, gzipSync } from 'node:zlib';
@@ -73,11 +74,32 @@ function blankFile(file) {
   return text.split('\n').map((line) => (file.endsWith('.hooks.jsonl') ? blankJson(line) : blankRequest(line)));
 }
 
+function blankChat(file) {
+  const text = fs.readFileSync(file, 'utf8');
+  const blankRecord = (record, indent) => withoutLines(JSON.stringify(JSON.parse(record, (key, value) => (key === 'description' ? '_' : value)), null, indent));
+  if (file.endsWith('.jsonl')) return text.replace(/^.+$/gm, (line) => blankRecord(line));
+  return file.endsWith('.json') ? blankRecord(text, 2) : text;
+}
+
+function bundleChats(chats) {
+  const names = fs.readdirSync(chats, { recursive: true }).filter((name) => /\/chats\/.*\.jsonl?$|\.project_root$|logs\.json$/.test(name));
+  const beside = (ending) => chats.replace(/\.chats$/, ending);
+  return JSON.stringify({
+    files: Object.fromEntries(names.sort().map((name) => [name, blankChat(path.join(chats, name))])),
+    logs: blankFile(beside('.requests.jsonl')).map((line) => JSON.parse(line).body).filter((body) => body.startsWith('{"resourceLogs"')),
+    truth: JSON.parse(fs.readFileSync(beside('.truth.json'))),
+  });
+}
+
 const [folder, ...captures] = process.argv.slice(2);
 fs.mkdirSync(folder, { recursive: true });
 for (const capture of captures) {
   const beside = (ending) => capture.replace(/\.\w+\.\w+$/, ending);
   const into = (file) => path.join(folder, path.basename(file));
+  if (capture.endsWith('.chats')) {
+    fs.writeFileSync(into(`${capture}.json.gz`), gzipSync(bundleChats(capture), { level: 9 }));
+    continue;
+  }
   for (const file of [capture, beside('.hooks.jsonl')].filter(fs.existsSync)) {
     fs.writeFileSync(into(`${file}.gz`), gzipSync(`${blankFile(file).join('\n')}\n`, { level: 9 }));
   }
