@@ -76,9 +76,13 @@ impl Store {
 impl Txn<'_> {
     /// Adds the finished spans in `request`, of which there may be none.
     pub fn record(&mut self, progress: &Progress<'_>, request: &Body<'_>, now: UnixTime) -> Result<()> {
+        // Live telemetry comes within seconds of its chat, so it is spared this search.
+        if progress.imported {
+            self.replace_other_chats(progress, request.plain)?;
+        }
         let mut found = self.find_summary(progress)?;
         if let Some(summary) = found.as_ref().filter(|summary| summary.was_imported)
-            && self.give_way_to_telemetry(summary.number, progress, request.plain)?
+            && self.replace_own_chat(summary.number, progress, request.plain)?
         {
             found = self.find_summary(progress)?.map(|summary| Summary { is_behind: true, ..summary });
         }

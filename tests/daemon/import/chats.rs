@@ -41,7 +41,20 @@ pub fn history(home: &Home) -> Value {
     let sessions = home.json(&["sessions"]);
     let trees: Vec<Value> =
         list(&sessions).iter().map(|session| home.json(&["show", session["id"].as_str().unwrap()])).collect();
-    json!({"sessions": sessions, "trees": trees, "usage": home.json(&["usage", "--by", "model"])})
+    json!({"sessions": sessions, "trees": trees, "origins": origins(home), "usage": home.json(&["usage", "--by", "model"])})
+}
+
+fn origins(home: &Home) -> Vec<String> {
+    let store =
+        rusqlite::Connection::open(home.path(".local/state/gemini-otel-interceptor/store.db")).unwrap();
+    let mut select = store.prepare("SELECT origin FROM summaries ORDER BY id").unwrap();
+    select.query_map([], |row| row.get(0)).unwrap().map(Result::unwrap).collect()
+}
+
+/// A home with this line in its config file.
+pub fn configured(home: Home, line: &str) -> Home {
+    let file = home.write("config.toml", line);
+    home.set("config", file)
 }
 
 fn counts(home: &Home) -> Value {
@@ -86,7 +99,10 @@ fn each_recorded_chat_gives_its_true_turns_calls_and_tools() {
                 assert_eq!(call.count("gen_ai.usage.output_tokens"), count("output") + count("thoughts"));
                 assert_eq!(call.count("gen_ai.usage.cache_read.input_tokens"), count("cached"));
                 assert!(call.attributes["llm.cost.total"].as_f64().unwrap() > 0.0);
-                assert_eq!(spans.ancestor(call, "turn").unwrap().attributes["turn.number"], expected["turn"]);
+                let is_its_turn =
+                    |turn: &&Value| ["session", "turn"].iter().all(|key| turn[key] == expected[key]);
+                let prompt = &list(&truth["turns"]).iter().find(is_its_turn).unwrap()["prompt"];
+                assert_eq!(&spans.ancestor(call, "turn").unwrap().attributes["input.value"], prompt);
                 assert_eq!(spans.ancestor(call, "tool").is_some(), !expected["agent"].is_null());
                 assert!(call.start_ms() <= expected["start_ms"].as_i64().unwrap());
                 assert!((call.end_ms() - expected["end_ms"].as_i64().unwrap()).abs() < 700);
@@ -126,7 +142,7 @@ fn a_folder_is_imported_quietly_once_and_sent_only_if_asked() {
     assert!(ran.out.starts_with("Read 2 saved chats.") && ran.err.is_empty(), "{}{}", ran.out, ran.err);
     let once = history(&home);
     assert_eq!(once["sessions"][0]["project"], "/home/dev/project");
-    assert_eq!(once["sessions"][0]["origin"], "saved_chat");
+    assert_eq!(once["origins"], json!(["saved_chat", "saved_chat"]));
     home.ok(&["import", &format!("{folder}/tmp/project/chats")]);
     assert_eq!(history(&home), once);
 
@@ -198,19 +214,19 @@ fn the_turns_before_a_resume_stay_if_telemetry_has_only_those_after_it() {
             home.ok(&["import", &saved.put_in(&home)]);
         }
         assert_eq!(counts(&home), json!([[2, 4, 1137 + 1274 + 1411 + 1548]]));
-        let session = &home.json(&["sessions"])[0];
-        assert_eq!([&session["first_prompt"], &session["origin"]], ["Read the notes", "telemetry"]);
+        assert_eq!(home.json(&["sessions"])[0]["first_prompt"], "Read the notes");
+        assert_eq!(origins(&home), ["telemetry"]);
     }
 }
 
 #[test]
 fn a_chat_obeys_content_and_the_masks() {
-    for (setting, value) in [("content", "none"), ("mask_patterns", "Summar\\w+")] {
-        let home = Home::new().set(setting, value).set("data_dir", "data");
+    for line in ["content = 'none'", r"mask_patterns = ['Summar\w+']"] {
+        let home = configured(Home::new(), line);
         home.ok(&["import", &Saved::named("saved-tools-0.24.0").put_in(&home)]);
         assert_eq!(counts(&home)[0][1], 4);
         assert!(!history(&home).to_string().contains("Summarise"));
-        assert!(!any_file_holds(&home.path("data"), "Summarise"));
+        assert!(!any_file_holds(&home.path(".local"), "Summarise"));
     }
 }
 

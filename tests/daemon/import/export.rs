@@ -1,6 +1,6 @@
 //! `export`, and `import` of what it writes.
 
-use super::chats::{Saved, history};
+use super::chats::{Saved, configured, history};
 use super::json_lines;
 use crate::rig::Home;
 use crate::rig::collector::Collector;
@@ -27,7 +27,11 @@ fn an_export_gives_the_same_history_however_often_it_is_imported() {
     for content in ["preview", "full"] {
         let source = varied_home(content);
         let (expected, exported) = (history(&source), source.ok(&EVERYTHING));
-        assert!(expected["sessions"].to_string().contains(r#""origin":"example""#));
+        assert!(
+            ["example", "saved_chat", "telemetry"]
+                .iter()
+                .all(|origin| expected["origins"].to_string().contains(origin))
+        );
         let fresh = Home::new();
         for home in [&fresh, &fresh, &source] {
             import(home, &exported);
@@ -59,7 +63,7 @@ fn the_importing_side_decides_what_text_stays() {
     let exported = varied_home("full").ok(&EVERYTHING);
     let [collector, masking] = [Collector::start(), Collector::start()];
     let without_text = collector.home().set("content", "none");
-    let masked = masking.home().set("mask_patterns", "notes");
+    let masked = configured(masking.home(), "mask_patterns = ['notes']");
     for (home, collector, text) in
         [(&without_text, &collector, "/home/dev/project"), (&masked, &masking, "notes")]
     {

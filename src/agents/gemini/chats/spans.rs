@@ -13,7 +13,7 @@ use crate::trace::{SpanEvent, SpanId, Subagent, derive};
 
 /// A history that is saved again under new ids, as after a compression, is written at once.
 const COPIED_WITHIN: Duration = Duration::from_millis(100);
-const COMPRESSION_EVENT: &str = "chat_compression";
+const COMPRESSION_EVENT: &str = "gemini_cli.chat_compression";
 const MAX_SUBAGENT_DEPTH: usize = 8;
 
 struct Builder<'a, 'c> {
