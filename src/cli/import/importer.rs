@@ -124,11 +124,12 @@ impl<'a> Importer<'a> {
         for input in chat.inputs {
             records += self.read_chat_file(input, &mut *reader)?;
         }
-        ensure!(records > 0, "no part of this chat can be read");
         for file in path.map(|path| reader.look_around(&path, &self.rules.policy)).unwrap_or_default() {
             self.read_chat_file(Input::File(file), &mut *reader)?;
         }
-        self.rules.chat_requests(chat.agent, reader).map_err(|problem| anyhow!(problem))
+        let sessions = self.rules.chat_requests(chat.agent, reader).map_err(|problem| anyhow!(problem))?;
+        ensure!(records > 0 || !sessions.is_empty(), "no part of this chat can be read");
+        Ok(sessions)
     }
 
     fn read_chat_file(&self, input: Input, reader: &mut dyn ChatReader) -> Result<u64> {

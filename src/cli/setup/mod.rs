@@ -223,7 +223,10 @@ fn offer_saved_chats(agent: &dyn Agent, config: &Config) {
         && let Ok(folder) = shlex::try_quote(&folder.to_string_lossy())
     {
         let found = plural(count, "saved chat");
-        say(format_args!("Found {found}. To add to the history, run:\n  {} import {folder}", paths::APP));
+        say(format_args!(
+            "Found {found}. This puts saved chats into the history:\n  {} import {folder}",
+            paths::APP
+        ));
     }
 }
 

@@ -2,8 +2,8 @@
 
 use serde_json::{Value, json};
 
-use crate::rig::Home;
 use crate::rig::collector::Collector;
+use crate::rig::{Home, until};
 use crate::support::fixtures::{self, names};
 use crate::support::received::{ERROR, Span};
 use crate::support::{any_file_holds, assert_each, list};
@@ -45,8 +45,7 @@ pub fn history(home: &Home) -> Value {
 }
 
 fn origins(home: &Home) -> Vec<String> {
-    let store =
-        rusqlite::Connection::open(home.path(".local/state/gemini-otel-interceptor/store.db")).unwrap();
+    let store = rusqlite::Connection::open(home.path("data/store.db")).unwrap();
     let mut select = store.prepare("SELECT origin FROM summaries ORDER BY id").unwrap();
     select.query_map([], |row| row.get(0)).unwrap().map(Result::unwrap).collect()
 }
@@ -54,7 +53,7 @@ fn origins(home: &Home) -> Vec<String> {
 /// A home with this line in its config file.
 pub fn configured(home: Home, line: &str) -> Home {
     let file = home.write("config.toml", line);
-    home.set("config", file)
+    home.set("CONFIG", file)
 }
 
 fn counts(home: &Home) -> Value {
@@ -226,7 +225,7 @@ fn a_chat_obeys_content_and_the_masks() {
         home.ok(&["import", &Saved::named("saved-tools-0.24.0").put_in(&home)]);
         assert_eq!(counts(&home)[0][1], 4);
         assert!(!history(&home).to_string().contains("Summarise"));
-        assert!(!any_file_holds(&home.path(".local"), "Summarise"));
+        assert!(!any_file_holds(&home.path("data"), "Summarise"));
     }
 }
 
@@ -238,4 +237,26 @@ fn a_rewind_takes_back_no_call_and_a_broken_line_is_named() {
     let ran = home.run(&["import", &file]);
     assert!(ran.err.contains(&format!("line {}: skipped a record", chat.lines().count() + 2)), "{}", ran.err);
     assert_eq!(counts(&home)[0][1], 4);
+}
+
+#[test]
+fn sums_that_have_outlived_their_spans_are_not_counted_again() {
+    let saved = Saved::named("saved-resume-0.72.0");
+    for order in [["chat", "chat"], ["chat", "logs"], ["logs", "chat"]] {
+        let home = Home::new();
+        home.write("project/chat", saved.chat());
+        home.write("project/logs", saved.logs().join("\n"));
+        let import = |file| home.ok(&["import", &home.path("project").join(file).display().to_string()]);
+        import(order[0]);
+        let store = rusqlite::Connection::open(home.path("data/store.db")).unwrap();
+        store.execute("UPDATE summaries SET stored_at = 1", []).unwrap();
+        let daemon = home.start();
+        let chunks =
+            || store.query_row("SELECT count(*) FROM chunks", [], |row| row.get::<_, i64>(0)).unwrap();
+        until("the spans to expire", || chunks() == 0);
+        drop(store);
+        daemon.stop();
+        import(order[1]);
+        assert_eq!(home.json(&["usage", "--by", "model"])[0]["calls"], 4, "{order:?}");
+    }
 }

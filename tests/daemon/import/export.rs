@@ -12,10 +12,17 @@ fn import(home: &Home, text: &str) {
     home.ok(&["import", &home.write("input.jsonl", text)]);
 }
 
-/// With every agent, both kinds of trace, and a saved chat.
+/// With every agent, the example and a saved chat.
 fn varied_home(content: &str) -> Home {
-    let home = Home::new().set("content", content).set("agents", "gemini-cli,codex,claude-code,qwen-code");
-    for name in ["chat-0.72.0", "subagents-0.72.0", "hooks-0.72.0", "qwen-code/tools-0.24.4"] {
+    let home = Home::new().set("CONTENT", content).set("AGENTS", "gemini-cli,codex,claude-code,qwen-code");
+    for name in [
+        "chat-0.72.0",
+        "subagents-0.72.0",
+        "hooks-0.72.0",
+        "codex/tools-0.177.3",
+        "claude-code/tools-2.1.353",
+        "qwen-code/tools-0.24.4",
+    ] {
         import(&home, &json_lines(name));
     }
     home.ok(&["import", "--example", &Saved::named("saved-resume-0.72.0").put_in(&home)]);
@@ -32,6 +39,7 @@ fn an_export_gives_the_same_history_however_often_it_is_imported() {
                 .iter()
                 .all(|origin| expected["origins"].to_string().contains(origin))
         );
+        assert_eq!(source.json(&["usage", "--by", "agent"]).as_array().unwrap().len(), 4);
         let fresh = Home::new();
         for home in [&fresh, &fresh, &source] {
             import(home, &exported);
@@ -42,7 +50,7 @@ fn an_export_gives_the_same_history_however_often_it_is_imported() {
 
 #[test]
 fn an_export_of_format_1_gives_the_same_history() {
-    let source = Home::new().set("data_dir", "data");
+    let source = Home::new();
     source.write(
         "data/store.db",
         fixtures::gunzip(&std::fs::read(fixtures::path("store-format-1.db.gz")).unwrap()),
@@ -62,7 +70,7 @@ fn an_export_of_format_1_gives_the_same_history() {
 fn the_importing_side_decides_what_text_stays() {
     let exported = varied_home("full").ok(&EVERYTHING);
     let [collector, masking] = [Collector::start(), Collector::start()];
-    let without_text = collector.home().set("content", "none");
+    let without_text = collector.home().set("CONTENT", "none");
     let masked = configured(masking.home(), "mask_patterns = ['notes']");
     for (home, collector, text) in
         [(&without_text, &collector, "/home/dev/project"), (&masked, &masking, "notes")]

@@ -57,7 +57,7 @@ pub struct Reply {
 struct Saved<'a> {
     id: String,
     timestamp: Timestamp,
-    r#type: String,
+    r#type: Author,
     #[serde(borrow)]
     content: Option<&'a RawValue>,
     #[serde(borrow)]
@@ -67,6 +67,16 @@ struct Saved<'a> {
     thoughts: Option<Vec<Thought>>,
     #[serde(borrow)]
     tool_calls: Option<Vec<SavedToolCall<'a>>>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Author {
+    User,
+    Gemini,
+    Info,
+    Warning,
+    Error,
 }
 
 #[derive(Deserialize)]
@@ -88,12 +98,12 @@ impl Message {
     pub fn read(json: &str, policy: &TextPolicy) -> serde_json::Result<Self> {
         let saved: Saved<'_> = serde_json::from_str(json)?;
         let (id, at) = (label(&saved.id), saved.timestamp.into());
-        let body = match &*saved.r#type {
-            "user" => saved.users_body(policy),
-            "gemini" => saved.models_body(policy),
-            "error" => Body::Error(policy.preview(&saved.text())),
-            "info" if saved.text() == CANCELLED => Body::Cancelled,
-            _ => Body::Other,
+        let body = match saved.r#type {
+            Author::User => saved.users_body(policy),
+            Author::Gemini => saved.models_body(policy),
+            Author::Error => Body::Error(policy.preview(&saved.text())),
+            Author::Info if saved.text() == CANCELLED => Body::Cancelled,
+            Author::Info | Author::Warning => Body::Other,
         };
         Ok(Self { id, at, body })
     }
@@ -119,7 +129,8 @@ impl Saved<'_> {
         if text.contains(SUMMARY_MARK) {
             return Body::Compression;
         }
-        if text.is_empty() {
+        // A prompt can be a picture alone.
+        if text.is_empty() && parts.iter().any(|part| part.text.is_some()) {
             return Body::Other;
         }
         let is_command = text.starts_with(['/', '?']);

@@ -13,6 +13,7 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
+use serde::de::IgnoredAny;
 use serde_json::value::RawValue;
 
 use super::family::request_text;
@@ -39,7 +40,9 @@ impl SavedChats for Chats {
 
     fn is_chat(&self, beginning: &str) -> bool {
         let has_key = |key| beginning.split(key).skip(1).any(|rest| rest.trim_start().starts_with(':'));
-        has_key(r#""projectHash""#) || has_key(r#""lastUpdated""#)
+        let first_key = beginning.split('"').nth(1);
+        let begins_with_messages = first_key == Some("messages");
+        has_key(r#""projectHash""#) || has_key(r#""lastUpdated""#) || begins_with_messages
     }
 
     fn reader(&self) -> Box<dyn ChatReader> {
@@ -72,7 +75,9 @@ struct Line<'a> {
     session_id: Option<String>,
     start_time: Option<String>,
     kind: Option<String>,
-    id: Option<String>,
+    /// Only a message has these two.
+    timestamp: Option<IgnoredAny>,
+    id: Option<IgnoredAny>,
     #[serde(borrow, default)]
     messages: Vec<&'a RawValue>,
     #[serde(borrow, rename = "$set")]
@@ -89,7 +94,7 @@ impl ChatReader for Reader {
     fn read(&mut self, record: &[u8], policy: &TextPolicy) -> Result<(), String> {
         let record = mend_json(record);
         let line: Line<'_> = serde_json::from_str(&record).map_err(|error| error.to_string())?;
-        if line.id.is_some() {
+        if line.id.or(line.timestamp).is_some() {
             return self.add(&record, true, policy);
         }
         if let Some(id) = &line.session_id {
