@@ -1,6 +1,7 @@
 //! `setup`: connects an agent to the daemon, or undoes that.
 
 mod agent_file;
+mod chats;
 mod choice;
 mod file;
 mod replaced;
@@ -18,8 +19,6 @@ use super::service::manager::Manager;
 use crate::agents::settings::{AgentSettings, Finding, Scope, Severity};
 use crate::agents::{self, Agent};
 use crate::config::{Config, Origin, paths};
-use crate::import::folder::count_chats;
-use crate::text::format::plural;
 use agent_file::{AgentFile, Edit};
 use saving::Saving;
 
@@ -72,7 +71,7 @@ impl Setup {
         }
         choice::turn_on(agent, &mut config)?;
         self.connect(agent, settings, &files, &folder, &mut config).await?;
-        offer_saved_chats(agent, &config);
+        chats::offer(agent, &config);
         if self.agent.is_none() {
             choice::name_other_agents(&folder, &config);
         }
@@ -212,21 +211,6 @@ impl Setup {
             return Ok(());
         }
         service::uninstall(config)
-    }
-}
-
-fn offer_saved_chats(agent: &dyn Agent, config: &Config) {
-    let Some(chats) = agent.saved_chats().filter(|_| config.settings.history_days > 0) else { return };
-    let folder = chats.folder(&config.env);
-    let count = count_chats(&folder, agent) as u64;
-    if count > 0
-        && let Ok(folder) = shlex::try_quote(&folder.to_string_lossy())
-    {
-        let found = plural(count, "saved chat");
-        say(format_args!(
-            "Found {found}. This puts saved chats into the history:\n  {} import {folder}",
-            paths::APP
-        ));
     }
 }
 

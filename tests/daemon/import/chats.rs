@@ -124,6 +124,8 @@ fn each_recorded_chat_gives_its_true_turns_calls_and_tools() {
                 assert_eq!(calls.iter().filter(reads_it).count(), 1);
             }
             assert!(tools.is_empty());
+            let mut subagents = spans.0.iter().filter(|span| !span.attributes["gen_ai.agent.id"].is_null());
+            assert!(subagents.all(|subagent| subagent.attributes["gen_ai.agent.name"] == "generalist"));
         },
     );
 }

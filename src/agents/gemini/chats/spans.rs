@@ -176,7 +176,7 @@ impl Builder<'_, '_> {
         let subagent = self.subagents.iter().position(|chat| Some(&chat.id) == tool.subagent_id.as_ref());
         if let Some(chat) = subagent.filter(|_| self.session.tree.lineage(scope).count() < MAX_SUBAGENT_DEPTH)
         {
-            self.add_subagent(chat, scope, Some(id));
+            self.add_subagent(chat, scope, Some((id, tool)));
         }
         let tree = &mut self.session.tree;
         tree.set_input(id, tool.arguments.clone());
@@ -188,13 +188,12 @@ impl Builder<'_, '_> {
     }
 
     /// `place` is that of its chat among those that have no span yet.
-    fn add_subagent(&mut self, place: usize, scope: SpanId, tool: Option<SpanId>) {
+    fn add_subagent(&mut self, place: usize, scope: SpanId, tool: Option<(SpanId, &ToolCall)>) {
         let chat = self.subagents.remove(place);
         let Some(first) = chat.messages.first() else { return };
         let id = scope.child(&chat.id).child(chat.started.as_deref().unwrap_or_default());
         let tree = &mut self.session.tree;
-        // The detail of the tool that starts a subagent is the subagent's name.
-        let name = tool.and_then(|tool| tree.tool_mut(tool)?.detail.clone());
+        let name = tool.and_then(|(_, tool)| tool.subagent_name.clone());
         tree.start(
             id,
             scope,
@@ -202,7 +201,7 @@ impl Builder<'_, '_> {
             Kind::Subagent(Subagent { id: chat.id.clone(), name, end_reason: None }),
         );
         tree.add_exchange(id, prompt_in(first).and_then(|prompt| prompt.text.as_deref()), None);
-        if let Some(tool) = tool {
+        if let Some((tool, _)) = tool {
             tree.move_under_tool(id, tool);
         }
         self.add_messages(id, &chat.messages);

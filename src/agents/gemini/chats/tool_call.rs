@@ -48,6 +48,11 @@ struct DiffStat {
     model_removed_lines: u64,
 }
 
+#[derive(Deserialize)]
+struct Delegation {
+    agent_name: String,
+}
+
 pub struct ToolCall {
     pub tool: Tool,
     pub arguments: Option<String>,
@@ -57,6 +62,7 @@ pub struct ToolCall {
     /// When its whole batch had ended.
     pub saved_at: Option<UnixTime>,
     pub subagent_id: Option<String>,
+    pub subagent_name: Option<String>,
 }
 
 impl ToolCall {
@@ -81,6 +87,7 @@ impl ToolCall {
             outcome: saved.outcome(text, policy),
             saved_at: saved.timestamp.map(UnixTime::from),
             subagent_id: saved.agent_id.as_deref().map(label),
+            subagent_name: saved.agent_id.as_ref().map(|_| saved.subagent_name()),
         }
     }
 
@@ -92,6 +99,12 @@ impl ToolCall {
 }
 
 impl SavedToolCall<'_> {
+    /// Where the arguments name no subagent, it is a tool of its own.
+    fn subagent_name(&self) -> String {
+        let delegation: Option<Delegation> = self.args.and_then(|arguments| parse(arguments.get()));
+        label(delegation.as_ref().map_or(&self.name, |delegation| &delegation.agent_name))
+    }
+
     fn result_text(&self) -> Option<String> {
         let texts = parts_of(self.result).into_iter().filter_map(|part| match part.function_response {
             Some(response) => Some(response.result()),
