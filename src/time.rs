@@ -4,7 +4,7 @@ use std::ops::{Add, Sub};
 use std::time::{Duration, SystemTime};
 
 use jiff::Timestamp;
-use jiff::civil::DateTime;
+use jiff::civil::{Date, DateTime};
 use jiff::tz::TimeZone;
 use serde::{Deserialize, Serialize};
 
@@ -26,6 +26,17 @@ impl UnixTime {
 
     pub fn from_nanos(nanos: u64) -> Self {
         Self(nanos).min(Self::MAX)
+    }
+
+    /// Local midnight.
+    pub fn start_of(day: Date) -> Self {
+        let beyond_range = if day.year() < 0 { Self::EPOCH } else { Self::MAX };
+        day.to_zoned_datetime(TimeZone::system()).map_or(beyond_range, |midnight| midnight.timestamp().into())
+    }
+
+    /// The local midnight after this day.
+    pub fn end_of(day: Date) -> Self {
+        day.tomorrow().map_or(Self::MAX, Self::start_of)
     }
 
     pub fn nanos(self) -> u64 {

@@ -44,7 +44,7 @@ pub fn bytes(bytes: u64) -> String {
 }
 
 pub fn dollars(cost: f64) -> String {
-    if cost > 0.0 && cost < 0.995 { format!("${cost:.4}") } else { format!("${cost:.2}") }
+    if cost > 0.0 && cost < 0.099_95 { format!("${cost:.4}") } else { format!("${cost:.2}") }
 }
 
 /// A cost marked `+` leaves out calls to a model with no known price.
@@ -74,4 +74,19 @@ pub fn line(text: &str, chars: usize) -> String {
 
 pub fn grouped(count: u64) -> String {
     indicatif::HumanCount(count).to_string()
+}
+
+pub fn percent(share: f64) -> String {
+    let percent = 100.0 * share;
+    if percent > 0.0 && percent < 9.95 { format!("{percent:.1}%") } else { format!("{percent:.0}%") }
+}
+
+/// The last part of a path.
+pub fn folder_name(path: &str) -> &str {
+    path.rsplit(['/', '\\']).find(|name| !name.is_empty()).unwrap_or_default()
+}
+
+/// The text with its spacing, and with nothing that a terminal would obey.
+pub fn without_controls(line: &str) -> String {
+    line.replace(|character: char| character.is_control() && character != '\t', "\u{fffd}")
 }
