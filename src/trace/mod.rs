@@ -27,7 +27,7 @@ mod usage;
 pub use clock::{Clock, LEAST_STEP, Timing};
 pub use encode::{Encoder, Style};
 pub use ids::{Fingerprint, SpanContext, SpanId, TraceId, derive};
-pub use prices::{Price, Prices};
+pub use prices::{InputRates, Price, Prices};
 pub use profile::Profile;
 pub use seen::{Seen, Sighting};
 pub use session::{EndSignal, Ending, Repository, Session, Setup};

@@ -9,7 +9,6 @@ mod tests;
 
 use std::collections::BTreeMap;
 
-use jiff::civil::Date;
 use jiff::tz::TimeZone;
 use serde::Deserialize;
 
@@ -40,6 +39,14 @@ impl Rates {
     }
 }
 
+/// USD for one token of input.
+#[derive(Clone, Copy)]
+pub struct InputRates {
+    pub plain: f64,
+    pub cache_read: f64,
+    pub cache_write: f64,
+}
+
 /// `config/prices.toml`.
 #[derive(Deserialize)]
 struct Additions {
@@ -66,11 +73,21 @@ impl Prices {
 
     /// `None` for a model that has no price at that time.
     pub fn cost(&self, model: &str, at: UnixTime, usage: &Usage) -> Option<f64> {
-        let day = TimeZone::UTC.to_datetime(at.timestamp()).date();
-        Some(self.rates(model, day, usage.input)?.cost(usage))
+        Some(self.rates(model, at, usage.input)?.cost(usage))
     }
 
-    fn rates(&self, model: &str, day: Date, input_tokens: u64) -> Option<Rates> {
+    /// Those of a call with this many input tokens.
+    pub fn input_rates(&self, model: &str, at: UnixTime, input_tokens: u64) -> Option<InputRates> {
+        let rates = self.rates(model, at, input_tokens)?;
+        Some(InputRates {
+            plain: rates.input / 1e6,
+            cache_read: rates.cache_read.unwrap_or(rates.input) / 1e6,
+            cache_write: rates.cache_write.unwrap_or(rates.input) / 1e6,
+        })
+    }
+
+    fn rates(&self, model: &str, at: UnixTime, input_tokens: u64) -> Option<Rates> {
+        let day = TimeZone::UTC.to_datetime(at.timestamp()).date();
         let bare = model.rsplit('/').next().unwrap_or(model);
         let lowercase = bare.to_ascii_lowercase();
         let listed = self.additions.aliases.get(&lowercase).unwrap_or(&lowercase);

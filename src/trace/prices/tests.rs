@@ -5,7 +5,7 @@ fn cost(users: &str, model: &str, day: &str, input: u64) -> Option<f64> {
     let users: BTreeMap<String, Vec<Price>> = toml::from_str(users).unwrap();
     let prices = Prices::new(users.into_values().flatten().collect()).unwrap();
     let usage = Usage { input, cache_read: 500, cache_write: 200, output: 70, ..Usage::default() };
-    Some(prices.rates(model, day.parse().unwrap(), input)?.cost(&usage))
+    prices.cost(model, format!("{day}T00:00Z").parse::<jiff::Timestamp>().unwrap().into(), &usage)
 }
 
 fn listed(model: &str) -> Option<f64> {
