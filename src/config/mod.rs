@@ -1,8 +1,9 @@
 //! The settings, and where each came from. Flags beat variables, which beat the file.
 //!
 //! Each file imports only from those before it in this order: `env`, `origin`, `suggestion`, `paths`,
-//! `value`, `destination`, `settings`, `standard`, `file`, `load`, `routes`, `save`.
+//! `value`, `budget`, `destination`, `settings`, `standard`, `file`, `load`, `routes`, `save`.
 
+mod budget;
 mod destination;
 mod env;
 mod file;
@@ -16,6 +17,7 @@ mod standard;
 mod suggestion;
 mod value;
 
+pub use budget::Budget;
 pub use env::Env;
 pub use file::default_file;
 pub use load::{CONFIG_VARIABLE, Config};

@@ -7,9 +7,11 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow};
+use jiff::civil::Date;
 use regex_lite::Regex;
 use reqwest::Url;
 
+use super::budget::{Budget, Limit};
 use super::destination::{Destination, Protocol};
 use super::origin::Given;
 use super::value::{Address, Choice, Headers, Link, Pairs, Secret, Shape, Table, Value, host_ip};
@@ -166,6 +168,10 @@ settings! {
     history_days: u32 = "30";
     /// The largest history, in MiB. Past it the oldest sessions go.
     history_max_mb: NonZeroU64 = "512";
+    /// A budget for each day, such as "5 dollars" or "1000 requests". Passing it logs a warning, and stops nothing.
+    daily_budget: Option<Limit> = "";
+    /// The same for each calendar month.
+    monthly_budget: Option<Limit> = "";
     /// A link from the viewer to your backend, such as http://localhost:16686/trace/{trace_id}
     trace_link: Option<Link> = "";
     /// Log every request and export.
@@ -179,6 +185,13 @@ impl Settings {
             session_idle: Duration::from_millis(self.session_idle_end_ms),
             one_shot: Duration::from_millis(self.oneshot_session_finalize_ms),
         }
+    }
+
+    pub fn budgets(&self, today: Date) -> Vec<Budget> {
+        let daily = self.daily_budget.map(|limit| Budget { name: "Daily budget", first_day: today, limit });
+        let first_day = today.first_of_month();
+        let monthly = self.monthly_budget.map(|limit| Budget { name: "Monthly budget", first_day, limit });
+        daily.into_iter().chain(monthly).collect()
     }
 
     /// Whether another user's daemon, such as a container's, may be meant: a token says that it is shared.
