@@ -7,7 +7,8 @@ use serde_json::json;
 use super::block_on;
 use super::client::Client;
 use super::flags::load_config;
-use super::output::{complain, json, say, table};
+use super::output::{complain, json, say};
+use super::table::{table, text};
 use crate::config::routes::Route;
 use crate::config::{Config, default_file};
 use crate::server::status::{Difference, HOW_TO_APPLY_SETTINGS, socket_owner};
@@ -105,9 +106,12 @@ fn print_tables(config: &Config) -> Result<()> {
     for (name, value) in config.settings.shown() {
         rows.push([name.to_owned(), config.origin(name).to_string(), value.to_string()]);
     }
-    table(["SETTING", "FROM", "VALUE"], rows);
+    table(["SETTING", "FROM", "VALUE"].map(text), rows);
     say("");
-    table(["DESTINATION", "SIGNAL", "PROTOCOL", "ENDPOINT"], config.routes()?.iter().map(route_row));
+    table(
+        ["DESTINATION", "SIGNAL", "PROTOCOL", "ENDPOINT"].map(text),
+        config.routes()?.iter().map(route_row),
+    );
     Ok(())
 }
 

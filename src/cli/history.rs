@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 
 use super::client::{Client, data_folder};
-use crate::agents;
 use crate::config::paths::APP;
 use crate::config::{Config, Origin};
 use crate::store::queries::{Filter, Reader, Summary};
+use crate::trace::Prices;
 
 pub const COST_NOTE: &str =
     "Costs are estimates at list price. A cost marked + leaves out calls to a model with no known price.";
@@ -47,7 +47,6 @@ pub fn only_match<T>(matches: impl IntoIterator<Item = T>, id: &str) -> Result<T
     Ok(first)
 }
 
-/// For `--agent`.
-pub fn agent_name(word: &str) -> Result<String> {
-    Ok(agents::meant_by(word)?.profile().name.to_owned())
+pub fn prices(config: &Config) -> Result<Prices> {
+    Prices::new(config.settings.prices.clone()).context("the built-in price table is broken")
 }

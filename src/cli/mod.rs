@@ -6,6 +6,8 @@ mod delete;
 mod delivery;
 mod doctor;
 mod export;
+mod failures;
+mod filter;
 mod flags;
 mod history;
 mod hook;
@@ -19,6 +21,7 @@ mod setup;
 mod show;
 mod since;
 mod status;
+mod table;
 mod usage;
 
 use std::process::ExitCode;
@@ -55,6 +58,7 @@ enum Command {
     Sessions(sessions::Sessions),
     Show(show::Show),
     Usage(usage::Usage),
+    Failures(failures::Failures),
     Import(import::Import),
     Export(export::Export),
     Resend(resend::Resend),
@@ -115,6 +119,7 @@ fn dispatch(matches: &ArgMatches) -> Result<ExitCode> {
         Some(Command::Status(status)) => block_on(status.run(load_config(matches)?))?,
         Some(Command::Sessions(sessions)) => block_on(sessions.run(load_config(matches)?))?,
         Some(Command::Show(show)) => block_on(show.run(load_config(matches)?))?,
+        Some(Command::Failures(failures)) => block_on(failures.run(load_config(matches)?))?,
         Some(Command::Usage(usage)) => block_on(usage.run(load_config(matches)?))?,
         Some(Command::Import(import)) => block_on(import.run(load_config(matches)?))?,
         Some(Command::Export(export)) => block_on(export.run(load_config(matches)?))?,

@@ -39,29 +39,3 @@ pub fn json(report: &impl Serialize) -> anyhow::Result<()> {
     say(direction::escaped_in_json(&serde_json::to_string_pretty(report)?));
     Ok(())
 }
-
-/// A column whose heading starts with `>` is aligned right. Rows with no text are left out.
-pub fn table<const N: usize>(headings: [&str; N], rows: impl IntoIterator<Item = [String; N]>) {
-    let mut all_rows = vec![headings.map(|heading| heading.trim_start_matches('>').to_owned())];
-    all_rows.extend(rows);
-    all_rows.retain(|row| row.iter().any(|cell| !cell.is_empty()));
-
-    let mut widths = [0; N];
-    for row in &all_rows {
-        for (column, cell) in row.iter().enumerate() {
-            widths[column] = widths[column].max(cell.chars().count());
-        }
-    }
-    for row in &all_rows {
-        let mut line = String::new();
-        for (column, cell) in row.iter().enumerate() {
-            let width = widths[column];
-            if headings[column].starts_with('>') {
-                line += &format!("{cell:>width$}  ");
-            } else {
-                line += &format!("{cell:width$}  ");
-            }
-        }
-        say(line.trim_end());
-    }
-}

@@ -3,7 +3,8 @@
 use anyhow::{Context, Result};
 
 use super::client::Client;
-use super::output::{complain, json, say, table};
+use super::output::{complain, json, say};
+use super::table::{number, table, text};
 use crate::config::Config;
 use crate::config::paths::APP;
 use crate::server::status::{HOW_TO_STOP_PILING_UP, Lane, State, Status};
@@ -77,7 +78,15 @@ fn print_outgoing(status: &Status) {
     if status.lanes().next().is_some() {
         say("");
         table(
-            ["DESTINATION", "SIGNAL", "STATE", ">DELIVERED", ">WAITING", "DROPPED", "ENDPOINT"],
+            [
+                text("DESTINATION"),
+                text("SIGNAL"),
+                text("STATE"),
+                number("DELIVERED"),
+                number("WAITING"),
+                text("DROPPED"),
+                text("ENDPOINT"),
+            ],
             status.lanes().map(row),
         );
     }

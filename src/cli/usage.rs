@@ -3,15 +3,22 @@
 use std::time::Duration;
 
 use anyhow::Result;
+use clap::ValueEnum;
 
-use super::output::{json, say, table};
-use super::{history, since};
+use super::filter::FilterFlags;
+use super::history;
+use super::output::{json, say};
+use super::table::{BAD, GOOD, STRONG, csv_text, number, paint, styled, table, text};
 use crate::config::Config;
-use crate::store::queries::{Grouping, Reader, UsageRow};
+use crate::history::{Group, Grouping, Selection};
+use crate::store::queries::{Reader, Sums};
 use crate::text::format;
 use crate::time::UnixTime;
 
 const NAME_WIDTH: usize = 80;
+const BAR_WIDTH: usize = 20;
+const CSV_HEADINGS: &str =
+    "calls,errors,seconds,input_tokens,cached_tokens,output_tokens,cost_usd,unpriced_calls";
 
 /// Sum up tokens and their estimated cost at list price
 #[derive(clap::Args)]
@@ -20,46 +27,81 @@ pub struct Usage {
     /// What to group by
     #[arg(long, default_value = "day")]
     by: Grouping,
-    /// Count whole days, starting at a date (2026-12-01) or this long ago (7d)
-    #[arg(long, value_parser = since::parse)]
-    since: Option<UnixTime>,
-    /// Only the sessions of this agent, such as gemini-cli
-    #[arg(long, value_parser = history::agent_name)]
-    agent: Option<String>,
     /// Print JSON
     #[arg(long)]
     json: bool,
+    /// Print CSV, with whole numbers and no total
+    #[arg(long, conflicts_with = "json")]
+    csv: bool,
+    #[command(flatten)]
+    filter: FilterFlags,
 }
 
 impl Usage {
     pub async fn run(self, config: Config) -> Result<()> {
-        let folder = history::folder(&config).await?;
-        let first_day = self.since.map(|since| since.local().date());
-        let groups = match Reader::open(&folder)? {
-            Some(reader) => reader.usage(self.by, first_day, self.agent.as_deref())?,
-            None => Vec::new(),
-        };
+        let reader = Reader::open(&history::folder(&config).await?)?;
+        let filter = self.filter.into_filter_of_days();
+        let usage =
+            reader.as_ref().map(|reader| Selection::of(reader, filter)?.usage([self.by])).transpose()?;
+        let ([groups], total) = usage.map(|usage| (usage.groups, usage.total)).unwrap_or_default();
+        let heading =
+            self.by.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default();
         if self.json {
             return json(&groups);
         }
-        match self.by {
-            Grouping::Day => print_tokens("DAY", &groups),
-            Grouping::Model => print_tokens("MODEL", &groups),
-            Grouping::Project => print_tokens("PROJECT", &groups),
-            Grouping::Auth => print_tokens("AUTH", &groups),
-            Grouping::Agent => print_tokens("AGENT", &groups),
-            Grouping::Tool => table(["TOOL", ">CALLS", ">ERRORS", ">TIME"], groups.iter().map(tool_row)),
+        if self.csv {
+            say(format_args!("{heading},{CSV_HEADINGS}"));
+            groups.iter().map(csv_row).for_each(say);
+            return Ok(());
         }
-        Ok(())
+        if groups.is_empty() {
+            say("No calls found.");
+        } else if self.by == Grouping::Tool {
+            print_tools(&groups, &total);
+        } else {
+            print_tokens(&heading.to_uppercase(), &groups, &total);
+        }
+        reader.map_or(Ok(()), |reader| print_budgets(&reader, &config))
     }
 }
 
-fn print_tokens(heading: &str, groups: &[UsageRow]) {
-    table([heading, ">CALLS", ">INPUT", ">CACHED", ">OUTPUT", ">COST"], groups.iter().map(token_row));
+fn print_tokens(heading: &str, groups: &[Group], total: &Group) {
+    let columns = [
+        text(heading),
+        number("CALLS"),
+        number("INPUT"),
+        number("CACHED").optional(),
+        number("OUTPUT"),
+        number("COST"),
+    ];
+    let rows = groups.iter().map(|group| token_row(group).map(Into::into));
+    table(columns, rows.chain([token_row(total).map(|sum| styled(sum, STRONG))]));
     say(history::COST_NOTE);
 }
 
-fn token_row(group: &UsageRow) -> [String; 6] {
+fn print_tools(tools: &[Group], total: &Group) {
+    let rows = tools.iter().map(|tool| tool_row(tool).map(Into::into));
+    let columns = [text("TOOL"), number("CALLS"), number("ERRORS"), number("TIME")];
+    table(columns, rows.chain([tool_row(total).map(|sum| styled(sum, STRONG))]));
+}
+
+fn print_budgets(reader: &Reader, config: &Config) -> Result<()> {
+    for budget in config.settings.budgets(UnixTime::now().local().date()) {
+        let spent = reader.spent_since(budget.first_day)?;
+        let used = budget.limit.share_used(spent.dollars(), spent.calls);
+        let filled = (used.min(1.0) * BAR_WIDTH as f64).round() as usize;
+        let bar =
+            paint(&"█".repeat(filled), if used > 1.0 { BAD } else { GOOD }) + &"░".repeat(BAR_WIDTH - filled);
+        say(format_args!(
+            "{:14}  {bar}  {}",
+            budget.name,
+            budget.limit.describe_use(spent.dollars(), spent.calls)
+        ));
+    }
+    Ok(())
+}
+
+fn token_row(group: &Group) -> [String; 6] {
     [
         format::line(&group.name, NAME_WIDTH),
         group.sums.calls.to_string(),
@@ -70,7 +112,7 @@ fn token_row(group: &UsageRow) -> [String; 6] {
     ]
 }
 
-fn tool_row(tool: &UsageRow) -> [String; 4] {
+fn tool_row(tool: &Group) -> [String; 4] {
     let time = Duration::try_from_secs_f64(tool.seconds).unwrap_or_default();
     [
         format::line(&tool.name, NAME_WIDTH),
@@ -78,4 +120,14 @@ fn tool_row(tool: &UsageRow) -> [String; 4] {
         tool.errors.to_string(),
         format::duration(time),
     ]
+}
+
+fn csv_row(group: &Group) -> String {
+    let Group { name, errors, seconds, sums } = group;
+    let Sums { calls, input_tokens, cached_tokens, output_tokens, unpriced_calls, .. } = sums;
+    let cost = sums.cost_usd.map(|cost| format!("{cost:.6}")).unwrap_or_default();
+    format!(
+        "{},{calls},{errors},{seconds:.3},{input_tokens},{cached_tokens},{output_tokens},{cost},{unpriced_calls}",
+        csv_text(name)
+    )
 }

@@ -26,6 +26,15 @@ impl Serialize for Node {
         map.serialize_entry("open", &self.is_open)?;
         map.serialize_entry("status", self.mark().unwrap_or("ok"))?;
         map.serialize_entry("error", &self.failure())?;
+        if let Some(share) = &self.share {
+            map.serialize_entry("context_tokens", &share.tokens)?;
+            map.serialize_entry("context_calls", &share.calls)?;
+            map.serialize_entry("context_cost_usd", &share.cost)?;
+        }
+        if let Some(miss) = &self.cache_miss {
+            map.serialize_entry("cache_miss_tokens", &miss.tokens)?;
+            map.serialize_entry("cache_miss_cost_usd", &miss.cost)?;
+        }
         map.serialize_entry("attributes", &Pairs(&span.attributes))?;
         map.serialize_entry("events", &events)?;
         map.serialize_entry("links", &links)?;

@@ -6,6 +6,7 @@ use opentelemetry_proto::tonic::common::v1::any_value;
 use opentelemetry_proto::tonic::trace::v1::{Span, status::StatusCode};
 
 use super::Kind;
+use super::context::{CacheMiss, Share};
 use crate::text::format;
 use crate::time::UnixTime;
 use crate::trace::names::{self, Name};
@@ -24,6 +25,12 @@ pub struct Node {
     pub summary: String,
     /// Of a turn: the spans that continued it, and are shown as part of it.
     pub joined_ids: Vec<Vec<u8>>,
+    /// Of a tool: what its result has added to the context.
+    pub share: Option<Share>,
+    /// Of a model call.
+    pub cache_miss: Option<CacheMiss>,
+    /// Of a model call: it is the first with a shortened context.
+    pub follows_compression: bool,
 }
 
 impl Node {
@@ -36,6 +43,9 @@ impl Node {
             is_open,
             summary: String::new(),
             joined_ids: Vec::new(),
+            share: None,
+            cache_miss: None,
+            follows_compression: false,
         };
         let kind = Kind::of(|name| node.text(name));
         Self { kind, ..node }
@@ -61,8 +71,16 @@ impl Node {
         self.span.span_id == id || self.joined_ids.iter().any(|joined| joined == id)
     }
 
+    fn is_set(&self, name: &str) -> bool {
+        self.get(name) == Some(&any_value::Value::BoolValue(true))
+    }
+
     pub(super) fn is_continuation(&self) -> bool {
-        self.kind == Kind::Turn && self.get(names::TURN_CONTINUED) == Some(&any_value::Value::BoolValue(true))
+        self.kind == Kind::Turn && self.is_set(names::TURN_CONTINUED)
+    }
+
+    pub fn has_inferred_times(&self) -> bool {
+        self.is_set(names::TIMES_INFERRED)
     }
 
     pub fn start(&self) -> UnixTime {
@@ -73,8 +91,14 @@ impl Node {
         UnixTime::from_nanos(self.span.end_time_unix_nano).max(self.start())
     }
 
+    pub fn length(&self) -> Duration {
+        self.end().since(self.start())
+    }
+
+    /// One that is inferred is marked `~`.
     pub fn duration(&self) -> String {
-        format::duration(self.end().since(self.start()))
+        let mark = if self.has_inferred_times() { "~" } else { "" };
+        format!("{mark}{}", format::duration(self.length()))
     }
 
     pub fn is_running(&self) -> bool {
@@ -88,6 +112,11 @@ impl Node {
             .as_ref()
             .filter(|status| status.code() == StatusCode::Error)
             .map(|status| &*status.message)
+    }
+
+    /// A turn or subagent fails because something in it did, and only that counts.
+    pub fn is_error(&self) -> bool {
+        self.failure().is_some() && !matches!(self.kind, Kind::Session | Kind::Turn | Kind::Subagent)
     }
 
     /// A word for any end but success.
@@ -115,21 +144,45 @@ impl Node {
         }
     }
 
-    /// What a tool's row says beside its mark.
+    /// What a row says beside its mark.
     pub fn notes(&self) -> Vec<String> {
-        let exit = self.exit_code().filter(|code| *code != 0).map(|code| format!("exit {code}"));
+        let mut notes = Vec::new();
+        notes.extend(self.exit_code().filter(|code| *code != 0).map(|code| format!("exit {code}")));
         let wait = self.wait().filter(|wait| *wait >= NOTABLE_WAIT);
-        exit.into_iter().chain(wait.map(|wait| format!("waited {}", format::duration(wait)))).collect()
+        notes.extend(wait.map(|wait| format!("waited {}", format::duration(wait))));
+        notes.extend(self.cache_miss.map(|_| "cache missed".to_owned()));
+        notes.extend(self.follows_compression.then(|| "compressed".to_owned()));
+        notes
     }
 
     pub fn is_main_call(&self) -> bool {
         self.kind == Kind::Llm && self.text(names::ROLE) == Some("main")
     }
 
+    /// A call of the agent or of a subagent, and not side work such as routing or a title.
+    pub fn is_conversation_call(&self) -> bool {
+        self.kind == Kind::Llm && matches!(self.text(names::ROLE), Some("main" | "subagent"))
+    }
+
+    /// An approval, or a tool whose whole work is to ask a question.
+    pub fn waits_for_a_person(&self) -> bool {
+        let asks = |tool: &str| {
+            let tool = tool.to_lowercase().replace('_', "");
+            tool.starts_with("askuser") || tool.ends_with("userinput")
+        };
+        self.kind == Kind::Approval
+            || self.kind == Kind::Tool && self.text(names::TOOL_NAME).is_some_and(asks)
+    }
+
+    /// Of a tool: its command or file, or else its name.
+    pub fn subject(&self) -> String {
+        if self.summary.is_empty() { self.title() } else { format::line(&self.summary, 60) }
+    }
+
     pub fn title(&self) -> String {
         let name = match self.kind {
             Kind::Session => Some("Session"),
-            Kind::Turn => return format!("Turn {}", self.count(names::TURN_NUMBER).unwrap_or_default()),
+            Kind::Turn => return format!("Turn {}", self.turn_number()),
             Kind::Subagent => self.text(names::GEN_AI_AGENT_NAME),
             Kind::Llm => self.text(names::LLM_MODEL),
             Kind::Tool => self.text(names::TOOL_NAME),
@@ -137,6 +190,17 @@ impl Node {
             Kind::Hook => None,
         };
         name.unwrap_or(&self.span.name).to_owned()
+    }
+
+    pub fn searchable_text(&self) -> String {
+        let texts = [self.text(names::INPUT), self.text(names::OUTPUT), self.mark(), self.failure()];
+        // A call's input repeats the prompt or the results before it.
+        let own_texts = texts.into_iter().skip(usize::from(self.kind == Kind::Llm)).flatten();
+        format!("{} {} {}", self.title(), self.summary, own_texts.collect::<Vec<_>>().join(" "))
+    }
+
+    pub fn turn_number(&self) -> u64 {
+        self.count(names::TURN_NUMBER).unwrap_or_default()
     }
 
     pub fn tokens(&self) -> Option<u64> {

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::{Kind, Node};
+use super::{Kind, Node, arguments};
 use crate::text::format::line;
 use crate::trace::names;
 
@@ -35,22 +35,24 @@ fn of(node: &Node, tools_by_call: &HashMap<&[u8], Vec<&str>>, folder: Option<&st
         Kind::Llm => of_call(node, tools_by_call.get(&*node.span.span_id).map_or(&[], Vec::as_slice)),
         Kind::Tool => {
             let detail = node.text(names::TOOL_DETAIL).unwrap_or_default();
-            folder.map_or_else(|| detail.to_owned(), |folder| detail.replace(folder, ""))
+            let detail =
+                arguments::fields(detail).map_or_else(|| detail.to_owned(), |fields| values_of(&fields));
+            folder.map_or_else(|| detail.clone(), |folder| detail.replace(folder, ""))
         }
         Kind::Approval => node.text(names::TOOL_NAME).unwrap_or("waiting for a person").to_owned(),
         Kind::Hook => node.text(names::HOOK_NAME).unwrap_or_default().to_owned(),
     }
 }
 
+/// For a tool of which no one argument is known to tell most.
+fn values_of(fields: &arguments::Fields) -> String {
+    fields.values().map(arguments::shown).collect::<Vec<_>>().join(" · ")
+}
+
 fn of_call(call: &Node, tools: &[&str]) -> String {
     if let Some(failure) = call.failure() {
-        let json = serde_json::from_str::<serde_json::Value>(failure).unwrap_or_default();
         let status = call.count(names::HTTP_STATUS).map(|status| status.to_string());
-        return format!(
-            "{} {}",
-            status.unwrap_or_default(),
-            json["error"]["message"].as_str().unwrap_or(failure)
-        );
+        return format!("{} {}", status.unwrap_or_default(), error_message(failure));
     }
     if let Some(role) = call.text(names::ROLE).and_then(|role| role.strip_prefix("utility")) {
         return format!("helper{}", role.replacen('_', ": ", 1));
@@ -59,9 +61,20 @@ fn of_call(call: &Node, tools: &[&str]) -> String {
     if tools.is_empty() {
         return output.to_owned();
     }
-    let spoken: Vec<&str> = output.lines().take_while(|line| !is_call_of(tools, line)).collect();
     let asked: Vec<String> = tools.chunk_by(|a, b| a == b).map(counted).collect();
-    format!("{} → {}", spoken.join(" "), asked.join(", "))
+    format!("{} → {}", spoken(output, tools), asked.join(", "))
+}
+
+/// A provider's error is often JSON around a sentence.
+pub(super) fn error_message(failure: &str) -> String {
+    let json = serde_json::from_str::<serde_json::Value>(failure).unwrap_or_default();
+    json["error"]["message"].as_str().unwrap_or(failure).to_owned()
+}
+
+/// A response up to the lines in which it calls one of these tools.
+pub(super) fn spoken<'a>(output: &'a str, tools: &[&str]) -> &'a str {
+    let lines = output.split_inclusive('\n').take_while(|line| !is_call_of(tools, line));
+    output.get(..lines.map(str::len).sum()).unwrap_or_default().trim()
 }
 
 fn is_call_of(tools: &[&str], line: &str) -> bool {

@@ -1,6 +1,7 @@
 //! Keeps the store within its caps, erases what has expired, and gives its free space back. An idle
 //! daemon does none of it until something in the store is old enough to go.
 
+mod budgets;
 mod delete;
 mod ownership;
 #[cfg(test)]
@@ -13,6 +14,7 @@ use tracing::warn;
 use super::{Now, Pipeline};
 use crate::store;
 use crate::time::{DAY, UnixTime};
+use budgets::BudgetWatch;
 
 /// The quiet after which the file is shrunk.
 const QUIET: Duration = Duration::from_secs(3);
@@ -34,6 +36,7 @@ pub struct Housekeeping {
     is_erasure_put_off: bool,
     /// After a migration, sums are completed a few at a time, so that receiving goes on.
     recount_at: Option<Instant>,
+    budgets: BudgetWatch,
 }
 
 impl Housekeeping {
@@ -45,11 +48,15 @@ impl Housekeeping {
             erase_at: None,
             is_erasure_put_off: false,
             recount_at: Some(now.instant),
+            budgets: BudgetWatch::default(),
         }
     }
 
     pub fn next(&self) -> Option<Instant> {
-        [self.shrink_at, self.sweep_at, self.erase_at, self.recount_at].into_iter().flatten().min()
+        [self.shrink_at, self.sweep_at, self.erase_at, self.recount_at, self.budgets.check_at]
+            .into_iter()
+            .flatten()
+            .min()
     }
 
     fn erase_when_quiet(&mut self, now: Now) {
@@ -61,6 +68,7 @@ impl Housekeeping {
 impl Pipeline {
     /// To be called after each write.
     pub fn note_activity(&mut self, now: Now) {
+        self.plan_budget_check(now);
         let settings = &self.rules.config.settings;
         let house = &mut self.housekeeping;
         house.shrink_at = Some(now.instant + QUIET);
@@ -79,6 +87,9 @@ impl Pipeline {
     pub(super) fn keep_house(&mut self, now: Now) -> store::Result<()> {
         if self.housekeeping.sweep_at.is_some_and(|at| at <= now.instant) {
             self.sweep(now)?;
+        }
+        if self.housekeeping.budgets.check_at.is_some_and(|at| at <= now.instant) {
+            self.check_budgets(now)?;
         }
         if self.housekeeping.recount_at.is_some() {
             let has_recounted = self.store.write(|txn| txn.recount_migrated())?;

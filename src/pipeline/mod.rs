@@ -106,6 +106,7 @@ impl Pipeline {
             revision: now.wall.nanos() / 1_000_000,
             not_before: now.instant,
         };
+        pipeline.note_passed_budgets(now)?;
         let open = pipeline.store.write(|txn| txn.open_sessions())?;
         pipeline.for_each_session(&open, now, |step, key| step.take_up(key))?;
         Ok(pipeline)

@@ -12,7 +12,7 @@ pub struct Rules {
     pub config: Config,
     pub routes: Vec<Route>,
     pub policy: TextPolicy,
-    prices: Prices,
+    pub prices: Prices,
 }
 
 impl Rules {

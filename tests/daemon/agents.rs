@@ -31,7 +31,7 @@ fn sessions_and_usage_say_which_agent_it_was_and_filter_by_it() {
     }
     assert_eq!(sorted(&daemon.json("/api/sessions?agent=codex")["sessions"], "agent"), ["codex"]);
     let page = text(daemon.get("/?agent=codex"));
-    assert!(page.contains("<td>codex</td>") && !page.contains("<td>qwen-code</td>"));
+    assert!(page.contains(">codex</td>") && !page.contains("qwen-code"));
     daemon.stop();
 
     let all = ["claude-code", "codex", "gemini-cli", "qwen-code"];

@@ -5,7 +5,8 @@ use anyhow::Result;
 use crate::agents::settings::Finding;
 use crate::cli::history;
 use crate::config::Config;
-use crate::store::queries::{Grouping, Reader};
+use crate::history::{Grouping, Selection};
+use crate::store::queries::{Filter, Reader};
 use crate::time::UnixTime;
 use crate::trace::{Prices, Usage};
 
@@ -33,8 +34,8 @@ async fn unpriced_models(config: &Config) -> Result<Vec<String>> {
     // The daemon's check reports a daemon that cannot be asked for its folder.
     let folder = history::folder(config).await.unwrap_or_else(|_| config.settings.data_dir.clone());
     let Some(reader) = Reader::open(&folder)? else { return Ok(Vec::new()) };
-    let prices = Prices::new(config.settings.prices.clone())?;
-    let mut models = reader.usage(Grouping::Model, None, None)?;
+    let prices = history::prices(config)?;
+    let [mut models] = Selection::of(&reader, Filter::default())?.usage([Grouping::Model])?.groups;
     models.retain(|model| model.sums.unpriced_calls > 0);
     models.retain(|model| prices.cost(&model.name, UnixTime::now(), &Usage::default()).is_none());
     Ok(models.into_iter().map(|model| model.name).collect())

@@ -78,7 +78,7 @@ impl Import {
         if self.print
             && let Some(folder) = delivery.temporary_folder()
         {
-            return show::print_all(folder, self.json);
+            return show::print_all(folder, &rules.prices, self.json);
         }
         let outcome = delivery.finish().await?;
         if self.json {

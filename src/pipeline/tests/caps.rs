@@ -46,6 +46,11 @@ fn the_backlog_and_the_history_expire() {
     assert_eq!(dropped(rig.wait(4 * HOUR), Signal::Traces), json!({"too_old": 3}));
     assert_eq!(history(rig.wait(22 * 24 * HOUR)), ["s"]);
     assert!(history(rig.wait(2 * 24 * HOUR)).is_empty());
+    let sums = |rig: &mut Rig| {
+        rig.pipeline.store.write(|txn| txn.spent_since(jiff::civil::date(2000, 1, 1))).unwrap()
+    };
+    assert_eq!(sums(rig.wait(690 * 24 * HOUR)).calls, 1);
+    assert_eq!(sums(rig.wait(20 * 24 * HOUR)).calls, 0);
     assert!(history(Rig::new(&[("history_days", "0")]).log(&turn(0, json!({})))).is_empty());
 }
 

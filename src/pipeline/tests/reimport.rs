@@ -8,9 +8,10 @@ use prost::Message;
 use serde_json::{Value, json};
 
 use super::{Feed, Rig};
+use crate::history::{Grouping, Selection};
 use crate::import::{Item, Recording};
 use crate::otlp::batch;
-use crate::store::queries::{Filter, Grouping, Reader};
+use crate::store::queries::{Filter, Reader};
 use crate::support::fixtures;
 
 /// For each file. `SEEDS` sets another number, and a large one tries every cut.
@@ -41,7 +42,11 @@ impl Rig {
             rows.extend(spans.into_iter().map(Value::from));
         }
         for &grouping in Grouping::value_variants() {
-            rows.extend(reader.usage(grouping, None, None).unwrap().iter().map(|row| json!(row)));
+            rows.extend(
+                Selection::of(&reader, Filter::default()).unwrap().usage([grouping]).unwrap().groups[0]
+                    .iter()
+                    .map(|row| json!(row)),
+            );
         }
         for text in SEARCHES {
             let filter = Filter { text: Some(text.to_owned()), ..Filter::default() };

@@ -5,6 +5,8 @@ use askama::Template;
 pub struct Bar {
     pub whole: f64,
     pub part: f64,
+    /// Gives it the colour of one of the chart's keys.
+    pub class: &'static str,
     pub label: String,
     pub url: String,
 }
@@ -14,8 +16,8 @@ pub struct Bar {
 pub struct Chart {
     pub title: &'static str,
     pub note: String,
-    /// What the part of a bar is, if bars have one.
-    pub part_name: Option<&'static str>,
+    /// The class of each colour that needs explaining, and what it means.
+    pub keys: &'static [(&'static str, &'static str)],
     pub bars: Vec<Bar>,
     /// The labels under the first and the last bar.
     pub ends: [String; 2],

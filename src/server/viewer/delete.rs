@@ -55,7 +55,9 @@ async fn ask(
     Path(id): Path<String>,
 ) -> Result<Html<String>, Problem> {
     read(hub, move |_, reader| {
-        render(&Question { session: session::find(reader, &id)?, url: session_url(&id), token: &token })
+        let session = session::find(reader, &id)?;
+        // The form names the whole id, so that it cannot come to mean another session.
+        render(&Question { url: session_url(&session.id), session, token: &token })
     })
     .await
 }

@@ -1,12 +1,19 @@
 //! Pages and JSON over the store, and a form that deletes a session. Every page works without its script.
 
 mod chart;
-mod daily;
+mod context;
 mod delete;
+mod destinations;
 mod detail;
+mod failures;
 mod list;
+mod search;
 mod session;
+mod spending;
 mod timeline;
+mod turn;
+mod view;
+mod window;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -39,6 +46,9 @@ pub fn router(hub: Arc<Hub>) -> anyhow::Result<Router> {
         .route("/", get(list::page))
         .route("/sessions/{id}", get(session::page))
         .route("/sessions/{id}/spans/{span}", get(session::page))
+        .route("/sessions/{id}/context", get(context::page))
+        .route("/failures", get(failures::page))
+        .route("/api/failures", get(failures::json))
         .route("/api/sessions", get(list::json))
         .route("/api/sessions/{id}", get(session::json))
         .route("/internal/changes", get(changes))
@@ -143,6 +153,10 @@ fn escaped(text: &str) -> String {
 
 fn session_url(id: &str) -> String {
     format!("/sessions/{}", escaped(id))
+}
+
+fn span_url(session_id: &str, span_id: &str) -> String {
+    format!("{}/spans/{span_id}", session_url(session_id))
 }
 
 #[derive(Deserialize)]

@@ -6,7 +6,7 @@ use rusqlite::Connection;
 
 use super::patient;
 use crate::rig::collector::Collector;
-use crate::rig::{Home, code};
+use crate::rig::{Home, code, until};
 use crate::support::fixtures::{self, Recorded, capture, truth};
 use crate::support::received::Spans;
 use crate::support::truth::{RECORDED_SLACK_MS, assert_true};
@@ -84,7 +84,11 @@ fn commands_read_an_old_store_before_any_daemon_has_migrated_it() {
     let before = read();
     assert_eq!(format(), 1);
 
-    drop(home.start());
+    let daemon = home.start();
+    until("the old failures", || {
+        daemon.json("/api/failures")["tools"][0]["commonest_errors"][0]["count"] == 1
+    });
+    drop(daemon);
     assert_eq!(format(), 2);
     assert_eq!(read(), before);
 }

@@ -28,7 +28,7 @@ fn the_terminal_gets_the_words_and_no_controls() {
     let file = home.write("a.jsonl", logs());
     let daemon = home.start();
     daemon.log(&logs());
-    for command in [&["sessions"][..], &["show"], &["import", "--print", &file]] {
+    for command in [&["sessions"][..], &["show"], &["show", "--transcript"], &["import", "--print", &file]] {
         let shown = home.ok(command);
         assert_no_controls(&shown);
         assert!(shown.contains(&format!("�� {WORDS}")), "{shown}");
@@ -60,9 +60,10 @@ fn the_pages_get_the_words_and_no_controls() {
     daemon.log(&logs());
     let list = text(daemon.get("/"));
     let session = link_in(&list, "/sessions/");
-    let span = link_in(&text(daemon.get(&session)), &format!("{session}/spans/"));
+    let spans = daemon.json(&format!("/api{session}"))["spans"].take();
+    let span = format!("{session}/spans/{}", spans[2]["span_id"].as_str().unwrap());
     let search = format!("/?q={}", prompt());
-    for path in ["/", &search, &session, &span, &format!("{session}/delete")] {
+    for path in ["/", &search, &session, &span, &format!("{session}/delete"), &format!("{session}/context")] {
         let page = text(daemon.get(path));
         assert_no_controls(&page);
         assert!(page.contains(&format!("�� {WORDS}")), "{path}: {page}");
