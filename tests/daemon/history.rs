@@ -1,4 +1,7 @@
+mod context;
 mod delete;
+mod terminal;
+mod usage;
 
 use std::process::Command;
 
