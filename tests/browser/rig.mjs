@@ -5,6 +5,7 @@ import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import { createInterface } from 'node:readline';
+import { setTimeout } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import zlib from 'node:zlib';
 import { chromium } from 'playwright-core';
@@ -27,6 +28,19 @@ export async function startDaemon(...flags) {
   const [greeting] = await once(createInterface({ input: child.stdout }), 'line');
   const url = greeting.match(/http:\S+/)[0];
   const run = (...words) => execFileSync(PROGRAM, [...words, '--port', new URL(url).port], { env });
+  async function post(route, body) {
+    const response = await fetch(url + route, { method: 'POST', headers: { 'content-type': 'application/json' }, body: JSON.stringify(body) });
+    if (!response.ok) throw new Error(await response.text());
+  }
+  function send(records) {
+    const common = { 'session.id': 'live', prompt_id: 'live########0', interactive: true, role: 'main', model: 'gemini-2.5-pro' };
+    const logRecords = records.map(({ at, name, more }) => ({
+      timeUnixNano: `${at}000000`,
+      attributes: attributes({ ...common, 'event.name': `gemini_cli.${name}`, ...more }),
+    }));
+    const resource = { attributes: attributes({ 'service.name': 'gemini-cli', 'host.name': os.hostname() }) };
+    return post('/v1/logs', { resourceLogs: [{ resource, scopeLogs: [{ logRecords }] }] });
+  }
   return {
     url,
     run,
@@ -39,17 +53,20 @@ export async function startDaemon(...flags) {
       return bodies.join().match(/"session\.id","value":\{"stringValue":"([^"]+)/)[1];
     },
     /** Sends one log record of session `live`, timed now. */
-    async log(name, more) {
-      const all = { 'session.id': 'live', 'event.name': `gemini_cli.${name}`, prompt_id: 'live########0', interactive: true, role: 'main', model: 'gemini-2.5-pro', ...more };
-      const response = await fetch(`${url}/v1/logs`, {
-        method: 'POST',
-        headers: { 'content-type': 'application/json' },
-        body: JSON.stringify({ resourceLogs: [{
-          resource: { attributes: attributes({ 'service.name': 'gemini-cli' }) },
-          scopeLogs: [{ logRecords: [{ timeUnixNano: `${Date.now()}000000`, attributes: attributes(all) }] }],
-        }] }),
-      });
-      if (!response.ok) throw new Error(await response.text());
+    log: (name, more) => send([{ at: Date.now(), name, more }]),
+    /** Sends a script's records. With a project, the session then ends in that folder. Gives its id. */
+    async play(script, project, branch) {
+      await send(script.records.splice(0));
+      if (!project) return script.id;
+      const cwd = path.resolve(home, project);
+      if (branch) {
+        fs.mkdirSync(`${cwd}/.git`, { recursive: true });
+        fs.writeFileSync(`${cwd}/.git/HEAD`, `ref: refs/heads/${branch}\n`);
+      }
+      await post('/notify', { hook_event_name: 'SessionEnd', session_id: script.id, cwd });
+      // The branch is read when the session is sent.
+      while ((await (await fetch(`${url}/api/sessions/${script.id}`)).json()).session.live) await setTimeout(10);
+      return script.id;
     },
     async stop() {
       child.kill();
