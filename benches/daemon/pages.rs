@@ -32,7 +32,7 @@ fn turn_with_a_tool(session: &str, number: u64, at: u64) -> Vec<Value> {
             at + 150,
             "tool_call",
             with(
-                json!({"function_name": "read_file", "function_args": arguments, "duration_ms": 30, "success": true}),
+                json!({"function_name": "read_file", "function_args": arguments, "duration_ms": 30, "success": !at.is_multiple_of(7)}),
             ),
         ),
         event(at + 160, "api_request", with(json!({}))),
@@ -76,14 +76,19 @@ pub fn run() {
         "/?q=no+such+text",
         "/?errors=1",
         "/?model=gemini-2.5-pro",
+        "/?sort=cost&from=2020-01-01",
+        "/?q=parser+mend+tab",
+        "/failures",
         "/api/sessions",
         "/sessions/largest",
+        "/sessions/largest/context",
+        "/sessions/largest?update=none",
         "/api/sessions/largest",
     ];
     for path in paths {
         let times: Vec<f64> = (0..11).map(|_| ms(|| fetch(&daemon, path))).collect();
         println!(
-            "{path:24} median ms {:5.1}  slowest ms {:5.1}",
+            "{path:30} median ms {:5.1}  slowest ms {:5.1}",
             percentile(times.clone(), 50),
             percentile(times, 100)
         );
