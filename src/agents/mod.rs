@@ -20,10 +20,10 @@ mod tracker;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use serde_json::Value;
 
 use crate::config::{Settings, suggestion};
 use crate::otlp::attributes::{Attributes, RESOURCE_ATTRIBUTES};
+use crate::otlp::{DecodeError, Request};
 use crate::privacy::{Allowlist, TextPolicy};
 use crate::time::UnixTime;
 use crate::trace::{EndReason, Prices, Profile, Session, SpanId, Timing, Tree, names};
@@ -113,6 +113,11 @@ pub trait Agent: Sync {
         entry::in_order(entries.collect(), |_| 0)
     }
 
+    /// The attributes in which its logs repeat the whole conversation, as a JSON list of messages.
+    fn conversation_keys(&self) -> &'static [&'static str] {
+        &[]
+    }
+
     /// The session of one of its own spans. `None` for a span that its reader has no use for.
     fn session_of<'a>(&self, _: &NativeSpan<'a>) -> Option<&'a str> {
         None
@@ -138,8 +143,8 @@ pub trait Agent: Sync {
         None
     }
 
-    /// One object of a file in which it keeps its telemetry, as OTLP/JSON. It may change the object.
-    fn read_saved(&self, _object: &mut Value) -> Option<SavedRecord> {
+    /// A reader for one file in which it keeps its telemetry.
+    fn saved_telemetry(&self) -> Option<Box<dyn SavedTelemetry>> {
         None
     }
 
@@ -211,9 +216,18 @@ pub struct Context<'a> {
     pub joins_traceparent: bool,
 }
 
+pub trait SavedTelemetry {
+    /// One top-level JSON object of the file, as protobuf. `None` if it is not this agent's.
+    fn read(&mut self, object: &[u8]) -> Result<Option<SavedRecord>, DecodeError>;
+}
+
 pub enum SavedRecord {
     /// A log record apart from its resource and scope, so that it can be batched with its neighbours.
-    Log { resource: Value, scope: Value, record: Value, adds_to_earlier: bool },
-    /// A whole request.
-    Other(Value),
+    Log {
+        resource: Vec<u8>,
+        scope: Vec<u8>,
+        record: Vec<u8>,
+        adds_to_earlier: bool,
+    },
+    Other(Request),
 }

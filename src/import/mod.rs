@@ -6,19 +6,17 @@ pub mod exported;
 pub mod folder;
 mod records;
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::io::{self, BufRead};
 
-use serde_json::{Value, json};
-
-use crate::agents::{self, SavedRecord};
-use crate::otlp::{self, Request, Signal, mend_json};
+use crate::agents::{self, SavedRecord, SavedTelemetry};
+use crate::otlp::{self, DecodeError, Request, Signal, batch};
 use records::Records;
 
 /// Requests are joined up to this size, which spares transactions.
 const BATCH_BYTES: usize = 1 << 20;
 /// Spans go ahead of their logs, by no more than a session can keep.
-const SPAN_BATCH_BYTES: usize = 32 << 10;
+const SPANS_AHEAD: u64 = 64;
 
 pub enum Item {
     Request(Request),
@@ -28,96 +26,121 @@ pub enum Item {
 
 pub struct Recording {
     records: Records,
+    readers: Vec<Box<dyn SavedTelemetry>>,
+    batches: Batches,
+}
+
+#[derive(Default)]
+struct Batches {
+    /// In the order in which they are handed on: spans, logs and metrics.
+    requests: BTreeMap<Signal, Vec<u8>>,
+    spans: u64,
     logs: Option<Logs>,
-    batches: [Request; 3],
     ready: VecDeque<Item>,
 }
 
 /// Saved log records that share a resource and a scope.
 struct Logs {
-    resource: Value,
-    scope: Value,
-    records: Vec<Value>,
-    bytes: usize,
+    resource: Vec<u8>,
+    scope: Vec<u8>,
+    records: Vec<u8>,
 }
 
 impl Recording {
     pub fn open(file: impl BufRead + 'static) -> io::Result<Self> {
-        let batches = [Signal::Traces, Signal::Logs, Signal::Metrics]
-            .map(|signal| Request { signal, body: Vec::new() });
-        Ok(Self { records: Records::open(file)?, logs: None, batches, ready: VecDeque::new() })
+        let readers = agents::ALL.iter().filter_map(|agent| agent.saved_telemetry()).collect();
+        Ok(Self { records: Records::open(file)?, readers, batches: Batches::default() })
     }
 
     pub fn next(&mut self) -> io::Result<Option<Item>> {
-        while self.ready.is_empty() {
+        while self.batches.ready.is_empty() {
             let Some((line, record)) = self.records.next()? else {
-                self.close_logs();
-                self.flush();
+                self.batches.close_logs();
+                self.batches.flush();
                 break;
             };
-            if let Err(problem) = record.and_then(|record| self.take(&record)) {
-                self.ready.push_back(Item::Skipped(line, problem));
+            if let Err(problem) = record.and_then(|json| self.take(&json)) {
+                self.batches.ready.push_back(Item::Skipped(line, problem));
             }
-            let [spans, ..] = &self.batches;
-            if spans.body.len() >= SPAN_BATCH_BYTES {
-                self.close_logs();
-                self.flush();
-            } else if self.batches.iter().any(|batch| batch.body.len() >= BATCH_BYTES) {
-                self.flush();
-            }
+            self.batches.flush_if_full();
         }
-        Ok(self.ready.pop_front())
+        Ok(self.batches.ready.pop_front())
     }
 
     fn take(&mut self, json: &[u8]) -> Result<(), String> {
-        if self.add(json)? {
-            return Ok(());
+        if !otlp::starts_like_request(json) {
+            for reader in &mut self.readers {
+                if let Some(saved) = reader.read(json).map_err(describe)? {
+                    self.batches.add_saved(saved);
+                    return Ok(());
+                }
+            }
         }
-        let object = serde_json::from_slice(json).or_else(|_| serde_json::from_str(&mend_json(json)));
-        let mut object: Value = object.map_err(|error| error.to_string())?;
-        let saved = agents::ALL.iter().find_map(|agent| agent.read_saved(&mut object));
-        match saved.ok_or("it is neither OTLP nor from telemetry.outfile")? {
-            SavedRecord::Other(request) => self.add(request.to_string().as_bytes()).map(drop),
+        let requests = otlp::from_json(json).map_err(describe)?;
+        if requests.is_empty() {
+            return Err("it is neither OTLP nor from telemetry.outfile".to_owned());
+        }
+        requests.into_iter().for_each(|request| self.batches.add(request));
+        Ok(())
+    }
+}
+
+fn describe(error: DecodeError) -> String {
+    match error {
+        DecodeError::Json { expected, at } => format!("expected {expected} at its byte {at}"),
+        other => other.to_string(),
+    }
+}
+
+impl Batches {
+    fn add(&mut self, request: Request) {
+        if request.signal == Signal::Traces {
+            self.spans += batch::count(&request.body);
+        }
+        self.requests.entry(request.signal).or_default().extend(request.body);
+    }
+
+    fn add_saved(&mut self, saved: SavedRecord) {
+        match saved {
+            SavedRecord::Other(request) => self.add(request),
             SavedRecord::Log { resource, scope, record, adds_to_earlier } => {
                 let room = if adds_to_earlier { 8 * BATCH_BYTES } else { BATCH_BYTES };
-                let fits = self
-                    .logs
-                    .as_ref()
-                    .is_none_or(|logs| logs.bytes < room && logs.resource == resource && logs.scope == scope);
+                let fits = self.logs.as_ref().is_none_or(|logs| {
+                    logs.records.len() < room && logs.resource == resource && logs.scope == scope
+                });
                 if !fits {
                     self.close_logs();
                 }
-                let logs = self.logs.get_or_insert(Logs { resource, scope, records: Vec::new(), bytes: 0 });
-                logs.records.push(record);
-                logs.bytes += json.len();
-                Ok(())
+                let logs = self.logs.get_or_insert(Logs { resource, scope, records: Vec::new() });
+                batch::put_record(&record, &mut logs.records);
             }
         }
-    }
-
-    /// Returns whether `json` is an OTLP request.
-    fn add(&mut self, json: &[u8]) -> Result<bool, String> {
-        let requests = otlp::from_json(json).map_err(|error| error.to_string())?;
-        for batch in &mut self.batches {
-            for new in requests.iter().filter(|new| new.signal == batch.signal) {
-                batch.body.extend(&new.body);
-            }
-        }
-        Ok(!requests.is_empty())
     }
 
     fn close_logs(&mut self) {
-        let Some(logs) = self.logs.take() else { return };
-        let scopes = json!([{"scope": logs.scope, "logRecords": logs.records}]);
-        let request = json!({"resourceLogs": [{"resource": logs.resource, "scopeLogs": scopes}]});
-        if let Err(problem) = self.add(request.to_string().as_bytes()) {
-            self.ready.push_back(Item::Skipped(self.records.line(), problem));
+        if let Some(Logs { resource, scope, records }) = self.logs.take() {
+            self.add(Request {
+                signal: Signal::Logs,
+                body: batch::of_scopes(&resource, &[(scope, records)]),
+            });
+        }
+    }
+
+    fn flush_if_full(&mut self) {
+        if self.spans >= SPANS_AHEAD {
+            self.close_logs();
+            self.flush();
+        } else if self.requests.values().any(|body| body.len() >= BATCH_BYTES) {
+            self.flush();
         }
     }
 
     fn flush(&mut self) {
-        for Request { signal, body } in self.batches.iter_mut().filter(|batch| !batch.body.is_empty()) {
-            self.ready.push_back(Item::Request(Request { signal: *signal, body: std::mem::take(body) }));
+        self.spans = 0;
+        for (signal, body) in std::mem::take(&mut self.requests) {
+            if !body.is_empty() {
+                self.ready.push_back(Item::Request(Request { signal, body }));
+            }
         }
     }
 }

@@ -5,7 +5,10 @@ use super::wire::{self, Fields, Value};
 pub const RESOURCE_ATTRIBUTES: u64 = 1;
 pub const LOG_ATTRIBUTES: u64 = 6;
 pub const LOG_TIME: u64 = 1;
+pub const LOG_SEVERITY_NUMBER: u64 = 2;
+pub const LOG_SEVERITY_TEXT: u64 = 3;
 pub const LOG_BODY: u64 = 5;
+pub const LOG_FLAGS: u64 = 8;
 pub const LOG_TRACE_ID: u64 = 9;
 pub const LOG_SPAN_ID: u64 = 10;
 pub const LOG_OBSERVED_TIME: u64 = 11;
@@ -13,18 +16,18 @@ pub const LOG_EVENT_NAME: u64 = 12;
 
 // The fields of `KeyValue`.
 pub const KEY: u64 = 1;
-const VALUE: u64 = 2;
+pub const VALUE: u64 = 2;
 
 // The fields of `AnyValue`.
-const STRING_VALUE: u64 = 1;
-const BOOL_VALUE: u64 = 2;
-const INT_VALUE: u64 = 3;
-const DOUBLE_VALUE: u64 = 4;
-const ARRAY_VALUE: u64 = 5;
-const KVLIST_VALUE: u64 = 6;
+pub const STRING_VALUE: u64 = 1;
+pub const BOOL_VALUE: u64 = 2;
+pub const INT_VALUE: u64 = 3;
+pub const DOUBLE_VALUE: u64 = 4;
+pub const ARRAY_VALUE: u64 = 5;
+pub const KVLIST_VALUE: u64 = 6;
 
 /// The one field of `ArrayValue` and of `KeyValueList`.
-const VALUES: u64 = 1;
+pub const VALUES: u64 = 1;
 
 /// Room for this many spares growing the list for most records.
 const USUAL_COUNT: usize = 32;

@@ -10,8 +10,8 @@ const GROUPS: u64 = 1;
 const HEAD: u64 = 1;
 /// A group's scope groups, or a scope group's records.
 const CHILDREN: u64 = 2;
-const SCOPE_NAME: u64 = 1;
-const SCOPE_VERSION: u64 = 2;
+pub const SCOPE_NAME: u64 = 1;
+pub const SCOPE_VERSION: u64 = 2;
 
 /// One resource with its records.
 #[derive(Clone, Copy)]
@@ -27,15 +27,25 @@ pub fn count(request: &[u8]) -> u64 {
 
 /// A request of one resource and one scope.
 pub fn build<'a>(resource: &[u8], scope: &[u8], records: impl Iterator<Item = &'a [u8]>) -> Vec<u8> {
-    let mut out = Vec::new();
-    wire::put_message(&mut out, GROUPS, |out| {
+    let mut written = Vec::new();
+    for record in records {
+        put_record(record, &mut written);
+    }
+    of_scopes(resource, &[(scope.to_vec(), written)])
+}
+
+/// A request of one resource. Each scope comes with its records, as [`put_record`] wrote them.
+pub fn of_scopes(resource: &[u8], scopes: &[(Vec<u8>, Vec<u8>)]) -> Vec<u8> {
+    let size = scopes.iter().map(|(_, records)| records.len()).sum();
+    let mut out = Vec::with_capacity(size + size / 8 + resource.len());
+    wire::put_message_of_about(size, &mut out, GROUPS, |out| {
         Value::Bytes(resource).put(HEAD, out);
-        wire::put_message(out, CHILDREN, |out| {
-            Value::Bytes(scope).put(HEAD, out);
-            for record in records {
-                put_record(record, out);
-            }
-        });
+        for (scope, records) in scopes {
+            wire::put_message_of_about(records.len(), out, CHILDREN, |out| {
+                Value::Bytes(scope).put(HEAD, out);
+                out.extend_from_slice(records);
+            });
+        }
     });
     out
 }

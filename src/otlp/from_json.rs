@@ -3,8 +3,6 @@
 //! Every spelling that protobuf's JSON mapping allows is read. A value of the wrong type costs
 //! that one field.
 
-use std::borrow::Cow;
-
 use base64::Engine;
 use base64::engine::general_purpose::{STANDARD_NO_PAD, URL_SAFE_NO_PAD};
 
@@ -15,11 +13,13 @@ use super::{DecodeError, Request, Signal, attributes};
 
 /// One request for each signal that has a top-level key in `json`.
 pub fn from_json(json: &[u8]) -> Result<Vec<Request>, DecodeError> {
-    let json = json.strip_prefix("\u{feff}".as_bytes()).unwrap_or(json);
-    let text = simdutf8::basic::from_utf8(json).map_or_else(|_| String::from_utf8_lossy(json), Cow::from);
-    let mut cursor = Cursor::new(&text);
-    requests(&mut cursor)
-        .map_err(|Expected(expected)| DecodeError::Json { expected, at: text.len() - cursor.bytes_left() })
+    json_text::read(json, requests)
+}
+
+/// Whether the first key of this object names a signal.
+pub fn starts_like_request(json: &[u8]) -> bool {
+    let inside = json.strip_prefix(b"{").unwrap_or_default().trim_ascii_start();
+    inside.split(|byte| *byte == b'"').nth(1).and_then(top_level_field).is_some()
 }
 
 fn requests(json: &mut Cursor<'_>) -> json_text::Result<Vec<Request>> {
@@ -41,9 +41,6 @@ fn requests(json: &mut Cursor<'_>) -> json_text::Result<Vec<Request>> {
         requests.push(Request { signal, body: writer.out.finish() });
         Ok(())
     })?;
-    if json.peek().is_some() {
-        return Err(Expected("the end"));
-    }
     Ok(requests)
 }
 

@@ -5,6 +5,8 @@
 
 use std::borrow::Cow;
 
+use super::DecodeError;
+
 const MAX_DEPTH: u32 = 128;
 /// Strings are searched in pieces of this size.
 const CHUNK_BYTES: usize = size_of::<u128>();
@@ -16,6 +18,22 @@ pub struct Expected(pub &'static str);
 
 pub type Result<T> = std::result::Result<T, Expected>;
 
+/// Reads one whole value. Invalid UTF-8 becomes U+FFFD.
+pub fn read<T>(
+    json: &[u8],
+    read_value: impl FnOnce(&mut Cursor<'_>) -> Result<T>,
+) -> std::result::Result<T, DecodeError> {
+    let json = json.strip_prefix("\u{feff}".as_bytes()).unwrap_or(json);
+    let text = simdutf8::basic::from_utf8(json).map_or_else(|_| String::from_utf8_lossy(json), Cow::from);
+    let mut cursor = Cursor { rest: text.as_bytes(), depth: 0 };
+    let expected = match read_value(&mut cursor) {
+        Ok(value) if cursor.peek().is_none() => return Ok(value),
+        Ok(_) => "the end",
+        Err(Expected(expected)) => expected,
+    };
+    Err(DecodeError::Json { expected, at: text.len() - cursor.bytes_left() })
+}
+
 #[derive(Clone)]
 pub struct Cursor<'a> {
     rest: &'a [u8],
@@ -23,10 +41,6 @@ pub struct Cursor<'a> {
 }
 
 impl<'a> Cursor<'a> {
-    pub fn new(json: &'a str) -> Self {
-        Self { rest: json.as_bytes(), depth: 0 }
-    }
-
     pub fn bytes_left(&self) -> usize {
         self.rest.len()
     }
@@ -35,7 +49,7 @@ impl<'a> Cursor<'a> {
     #[inline(always)]
     pub fn peek(&mut self) -> Option<u8> {
         if *self.rest.first()? <= b' ' {
-            self.rest = self.rest.trim_ascii_start();
+            self.rest = after_whitespace(self.rest);
         }
         self.rest.first().copied()
     }
@@ -58,6 +72,21 @@ impl<'a> Cursor<'a> {
         }
         self.rest = rest;
         Some(())
+    }
+
+    /// Takes this text of a whole object, if it comes next.
+    pub fn take_text(&mut self, object: &[u8]) -> bool {
+        let rest = self.rest.strip_prefix(object).filter(|_| object.starts_with(b"{"));
+        self.rest = rest.unwrap_or(self.rest);
+        rest.is_some()
+    }
+
+    /// Takes any value, and gives it as it is written.
+    pub fn value_text(&mut self) -> Result<&'a [u8]> {
+        self.peek();
+        let start = self.rest;
+        self.skip()?;
+        Ok(&start[..start.len() - self.rest.len()])
     }
 
     /// Calls `each` with every key of the object that comes next. It must take the value.
@@ -148,6 +177,7 @@ impl<'a> Cursor<'a> {
 
     #[inline(always)]
     pub fn string(&mut self) -> Result<Cow<'a, [u8]>> {
+        self.peek();
         if let Some(plain) = self.plain_string() {
             return Ok(plain.into());
         }
@@ -194,6 +224,17 @@ impl<'a> Cursor<'a> {
             }
         }
     }
+}
+
+/// Indentation is taken a chunk at a time.
+#[inline]
+fn after_whitespace(mut text: &[u8]) -> &[u8] {
+    const SPACES: u128 = u128::from_le_bytes([b' '; CHUNK_BYTES]);
+    while let [b' ' | b'\n' | b'\r' | b'\t', rest @ ..] = text {
+        let differences = rest.first_chunk().map_or(u128::MAX, |chunk| u128::from_le_bytes(*chunk) ^ SPACES);
+        text = &rest[differences.trailing_zeros() as usize / 8..];
+    }
+    text
 }
 
 #[inline(always)]

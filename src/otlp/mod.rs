@@ -9,7 +9,8 @@ pub mod batch;
 mod from_json;
 pub mod grpc;
 pub mod gzip;
-mod json_text;
+pub mod json_text;
+pub mod metric;
 pub mod rewrite;
 mod schema;
 pub mod span;
@@ -20,7 +21,7 @@ pub mod wire;
 
 use serde::{Deserialize, Serialize};
 
-pub use from_json::from_json;
+pub use from_json::{from_json, starts_like_request};
 pub use json_text::mend_json;
 pub use to_json::to_json;
 

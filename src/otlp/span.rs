@@ -1,6 +1,8 @@
 //! Writes the fields of a span straight into protobuf.
 
-use super::attributes::put_text;
+use super::attributes::{
+    ARRAY_VALUE, BOOL_VALUE, DOUBLE_VALUE, INT_VALUE, KEY, STRING_VALUE, VALUE, VALUES, put_text,
+};
 use super::wire::{self, Value};
 
 pub const TRACE_ID: u64 = 1;
@@ -33,15 +35,6 @@ pub const SAMPLED_LOCAL: u32 = 0x101;
 /// Sampled, with a parent in another process.
 pub const SAMPLED_REMOTE: u32 = 0x301;
 
-const PAIR_KEY: u64 = 1;
-const PAIR_VALUE: u64 = 2;
-const STRING_VALUE: u64 = 1;
-const BOOL_VALUE: u64 = 2;
-const INT_VALUE: u64 = 3;
-const DOUBLE_VALUE: u64 = 4;
-const ARRAY_VALUE: u64 = 5;
-const ARRAY_ELEMENTS: u64 = 1;
-
 /// What can be an attribute's value. `None` writes no attribute.
 pub trait PutAttribute {
     fn put(&self, out: &mut Vec<u8>, tag: u64, key: &str);
@@ -49,8 +42,8 @@ pub trait PutAttribute {
 
 fn put_pair(out: &mut Vec<u8>, tag: u64, key: &str, put_value: impl FnOnce(&mut Vec<u8>)) {
     wire::put_message(out, tag, |out| {
-        Value::Bytes(key.as_bytes()).put(PAIR_KEY, out);
-        wire::put_message(out, PAIR_VALUE, put_value);
+        Value::Bytes(key.as_bytes()).put(KEY, out);
+        wire::put_message(out, VALUE, put_value);
     });
 }
 
@@ -96,7 +89,7 @@ impl PutAttribute for Vec<String> {
             wire::put_message(out, ARRAY_VALUE, |out| {
                 for text in self {
                     let element = Value::Bytes(text.as_bytes());
-                    wire::put_message(out, ARRAY_ELEMENTS, |out| element.put(STRING_VALUE, out));
+                    wire::put_message(out, VALUES, |out| element.put(STRING_VALUE, out));
                 }
             });
         });

@@ -27,10 +27,8 @@ mod turns;
 
 use std::time::Duration;
 
-use serde_json::Value;
-
 use super::settings::AgentSettings;
-use super::{Agent, Entry, NativeSpan, Notice, Reader, Record, SavedChats, SavedRecord};
+use super::{Agent, Entry, NativeSpan, Notice, Reader, Record, SavedChats, SavedTelemetry};
 use crate::otlp::attributes::Attributes;
 use crate::privacy::{Allowlist, TextPolicy};
 use crate::time::UnixTime;
@@ -76,6 +74,10 @@ impl Agent for Gemini {
         entries::of(records)
     }
 
+    fn conversation_keys(&self) -> &'static [&'static str] {
+        family::request_text::CONVERSATION_KEYS
+    }
+
     fn session_of<'a>(&self, span: &NativeSpan<'a>) -> Option<&'a str> {
         native::session_of(span)
     }
@@ -101,8 +103,8 @@ impl Agent for Gemini {
         hook::run_finished(notice, session, resource)
     }
 
-    fn read_saved(&self, object: &mut Value) -> Option<SavedRecord> {
-        outfile::convert(object)
+    fn saved_telemetry(&self) -> Option<Box<dyn SavedTelemetry>> {
+        Some(Box::new(outfile::Outfile::default()))
     }
 
     fn saved_chats(&self) -> Option<&'static dyn SavedChats> {

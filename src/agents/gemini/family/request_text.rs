@@ -8,6 +8,8 @@ use crate::agents::Record;
 use crate::otlp::attributes::Any;
 use crate::privacy::{Content, FULL_CHARS, TextPolicy, label};
 
+/// The second is in the details that follow a request and its response.
+pub const CONVERSATION_KEYS: &[&str] = &["request_text", "gen_ai.input.messages"];
 const DIRECTORY_MARKS: [&str; 2] =
     [r"Workspace Directories:**\n  - ", "currently working in the directory: "];
 /// What follows a prompt that names files with `@`.
