@@ -22,6 +22,6 @@ pub use env::Env;
 pub use file::default_file;
 pub use load::{CONFIG_VARIABLE, Config};
 pub use origin::Origin;
-pub use settings::{SPECS, Settings, Spec, TracePer};
+pub use settings::{ForwardConversation, SPECS, Settings, Spec, TracePer};
 pub use suggestion::suggestion;
 pub use value::shown_url;

@@ -55,7 +55,14 @@ pub enum TracePer {
     Turn,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum ForwardConversation {
+    Whole,
+    New,
+}
+
 impl Choice for TracePer {}
+impl Choice for ForwardConversation {}
 impl Choice for Content {}
 impl Choice for ForwardContent {}
 impl Choice for Style {}
@@ -159,6 +166,9 @@ settings! {
     content: Content = "preview";
     /// Text in the agents' own logs, metrics and spans: keep, redact or strip.
     forward_content: ForwardContent = "keep";
+    /// Gemini CLI and Qwen Code log the whole conversation with every request: whole forwards that,
+    /// and new only the messages that have not been forwarded before.
+    forward_conversation: ForwardConversation = "whole";
     /// Mask well-known kinds of keys, tokens and passwords.
     mask_secrets: bool = "true";
     /// Regular expressions for more text to mask.

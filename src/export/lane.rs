@@ -19,7 +19,7 @@ use super::retry::{GaveUp, Retry};
 use super::transport::Transport;
 use crate::config::routes::Route;
 use crate::otlp::Signal;
-use crate::pipeline::health::{State, UNSUPPORTED};
+use crate::pipeline::health::{State, TOO_LARGE, UNSUPPORTED};
 use crate::pipeline::hub::Hub;
 use crate::store;
 use crate::store::outbox::{Loss, all_lost};
@@ -235,7 +235,7 @@ impl Lane {
             }
         }
         self.reporter.dropped_record(&refusal.message);
-        let reason = if refusal.verdict.is_about_size() { "too_large" } else { "refused" };
+        let reason = if refusal.verdict.is_about_size() { TOO_LARGE } else { "refused" };
         self.settle(suspect, all_lost(reason)).await
     }
 

@@ -5,6 +5,8 @@ use serde::{Deserialize, Serialize};
 
 /// The reason for dropping a signal that a destination does not take, which is no fault.
 pub const UNSUPPORTED: &str = "unsupported";
+/// The same for a single record whose size it refuses.
+pub const TOO_LARGE: &str = "too_large";
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Health {

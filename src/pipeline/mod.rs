@@ -9,6 +9,7 @@
 //! in virtual time.
 
 mod aliases;
+mod conversation;
 mod deadlines;
 mod feed;
 mod forward;

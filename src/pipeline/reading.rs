@@ -63,7 +63,10 @@ impl Step<'_, '_> {
         } else {
             group.copy(self.forwarded_resource(group, &source), &mut request, batch::put_record);
         }
-        let request = self.rules.filter_text(agent, signal, request);
+        let mut request = self.rules.filter_text(agent, signal, request);
+        if signal == Signal::Logs {
+            request = self.shorten_conversations(agent, request, feed)?;
+        }
         Ok(self.rules.extend_resources(request))
     }
 

@@ -3,6 +3,12 @@
 -- A row with an alias has no state: the records under its key belong to that other session.
 ALTER TABLE sessions ADD COLUMN alias_of TEXT;
 
+-- What a session has forwarded with forward_conversation = "new": see pipeline/conversation/sent.rs.
+CREATE TABLE conversations (key TEXT NOT NULL UNIQUE, hashes BLOB NOT NULL);
+CREATE TRIGGER forget_conversations AFTER DELETE ON sessions BEGIN
+    DELETE FROM conversations WHERE key = old.key;
+END;
+
 -- Format 1 knew one agent.
 ALTER TABLE summaries ADD COLUMN agent TEXT NOT NULL DEFAULT 'gemini-cli';
 ALTER TABLE summaries ADD COLUMN branch TEXT;

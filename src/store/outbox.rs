@@ -213,6 +213,14 @@ impl Txn<'_> {
         Ok(tallies)
     }
 
+    /// The records that one lane has dropped, by reason.
+    pub fn dropped(&self, destination: &str, signal: Signal) -> Result<BTreeMap<String, u64>> {
+        match self.sizes.outbox.index_of(destination, signal) {
+            Some(index) => self.dropped_records(self.lane(index)),
+            None => Ok(BTreeMap::new()),
+        }
+    }
+
     fn delivered_records(&self, lane: &Lane) -> Result<u64> {
         let mut select = self.db.prepare_cached("SELECT delivered FROM lanes WHERE id = ?")?;
         let records: i64 = select.query_row([lane.id], |row| row.get(0))?;

@@ -47,6 +47,21 @@ impl Txn<'_> {
         Ok(())
     }
 
+    /// Empty if none are saved.
+    pub fn conversations(&self, key: &str) -> Result<Vec<u8>> {
+        let mut select = self.db.prepare_cached("SELECT hashes FROM conversations WHERE key = ?")?;
+        let found = select.query_row([key], |row| Ok(row.get_ref(0)?.as_blob().unwrap_or_default().to_vec()));
+        Ok(found.optional()?.unwrap_or_default())
+    }
+
+    /// They are kept as long as the session's own row is.
+    pub fn save_conversations(&self, key: &str, hashes: &[u8]) -> Result<()> {
+        let sql = "INSERT INTO conversations SELECT key, ?2 FROM sessions WHERE key = ?1
+            ON CONFLICT DO UPDATE SET hashes = ?2";
+        self.db.prepare_cached(sql)?.execute(params![key, hashes])?;
+        Ok(())
+    }
+
     /// The records under `key` belong to the session under `target` from now on.
     pub fn save_alias(&self, key: &str, target: &str, now: UnixTime) -> Result<()> {
         let sql = "REPLACE INTO sessions (key, phase, stored_at, state, alias_of) VALUES (?, 0, ?, x'', ?)";

@@ -18,6 +18,7 @@ mod turns;
 
 use std::time::Duration;
 
+use super::gemini::family::request_text;
 use super::settings::AgentSettings;
 use super::{Agent, Effect, Entry, NativeSpan, Notice, Reader, Record, entry};
 use crate::privacy::{Allowlist, TextPolicy};
@@ -63,6 +64,10 @@ impl Agent for QwenCode {
             }
         }
         entry::in_order(entries, |_| 0)
+    }
+
+    fn conversation_keys(&self) -> &'static [&'static str] {
+        request_text::CONVERSATION_KEYS
     }
 
     fn session_of<'a>(&self, span: &NativeSpan<'a>) -> Option<&'a str> {

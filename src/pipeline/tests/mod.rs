@@ -5,6 +5,7 @@ mod caps;
 mod clock;
 mod context;
 mod contract;
+mod conversation;
 mod cost;
 mod privacy;
 mod properties;
