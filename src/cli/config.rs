@@ -9,14 +9,17 @@ use super::client::Client;
 use super::flags::load_config;
 use super::output::{complain, json, say};
 use super::table::{table, text};
+use crate::config::paths::APP;
 use crate::config::routes::Route;
 use crate::config::{Config, default_file};
 use crate::server::status::{Difference, HOW_TO_APPLY_SETTINGS, socket_owner};
 
-pub const EXAMPLES: &str = "\
-Examples:
-  gemini-otel-interceptor config show
-  gemini-otel-interceptor config default > ~/.config/gemini-otel-interceptor/config.toml";
+pub fn examples() -> String {
+    let parent = if cfg!(target_os = "macos") { r"~/Library/Application\ Support" } else { "~/.config" };
+    format!(
+        "Examples:\n  {APP} config show\n  mkdir -p {parent}/{APP}\n  {APP} config default > {parent}/{APP}/config.toml"
+    )
+}
 
 #[derive(clap::Subcommand)]
 pub enum Print {

@@ -12,6 +12,7 @@ mod flags;
 mod history;
 mod hook;
 mod import;
+mod man;
 mod output;
 mod resend;
 mod serve;
@@ -52,6 +53,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Run the daemon in this terminal; the same as giving no command
+    Serve,
     Setup(setup::Setup),
     Doctor(doctor::Doctor),
     Status(status::ShowStatus),
@@ -67,7 +70,7 @@ enum Command {
     #[command(subcommand, after_help = service::EXAMPLES)]
     Service(service::Service),
     /// Print the settings
-    #[command(subcommand, after_help = config::EXAMPLES)]
+    #[command(subcommand, after_help = config::examples())]
     Config(config::Print),
     Hook(hook::Hook),
     /// Print a completion script for a shell
@@ -75,6 +78,11 @@ enum Command {
     Completions {
         shell: clap_complete::Shell,
     },
+    /// Print the man page
+    #[command(
+        after_help = "Example:\n  gemini-otel-interceptor man > gemini-otel-interceptor.1 && man ./gemini-otel-interceptor.1"
+    )]
+    Man,
 }
 
 pub fn run() -> ExitCode {
@@ -109,7 +117,7 @@ fn print_help(help: &clap::Error) -> ExitCode {
 fn dispatch(matches: &ArgMatches) -> Result<ExitCode> {
     let mut exit_code = ExitCode::SUCCESS;
     match Cli::from_arg_matches(matches)?.command {
-        None => {
+        None | Some(Command::Serve) => {
             crate::server::allocator::tune();
             block_on(serve::run(load_config(matches)?))?
         }
@@ -128,6 +136,7 @@ fn dispatch(matches: &ArgMatches) -> Result<ExitCode> {
         Some(Command::Service(service)) => exit_code = block_on(service.run(load_config(matches)?))?,
         Some(Command::Config(print)) => print.run(matches)?,
         Some(Command::Completions { shell }) => print_completions(shell),
+        Some(Command::Man) => output::say(man::page(flags::add(Cli::command()))?.trim_end()),
     }
     output::ensure_written()?;
     Ok(exit_code)

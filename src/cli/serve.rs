@@ -1,4 +1,4 @@
-//! No subcommand: run the daemon, and say how to connect to it.
+//! `serve`, or no subcommand: runs the daemon, and says how to connect to it.
 
 use std::net::SocketAddr;
 use std::sync::Arc;

@@ -125,3 +125,37 @@ fn a_failed_write_to_standard_output_fails_the_command_but_never_the_hook() {
         assert_eq!(output.status.code(), Some(expected), "{args:?}");
     }
 }
+
+#[test]
+fn the_examples_in_the_help_of_config_work_on_a_new_account() {
+    let folder = std::path::Path::new(crate::rig::PROGRAM).parent().unwrap().display().to_string();
+    let home = Home::new().var("PATH", format!("{folder}:/usr/bin:/bin"));
+    let help = home.ok(&["config", "--help"]);
+    let (_, examples) = help.split_once("Examples:").unwrap();
+    let ran = home.command("/bin/sh").args(["-ec", examples]).output().unwrap();
+    assert!(ran.status.success(), "{ran:?}");
+    let file = home.json(&["config", "show"])["file"].take();
+    assert_eq!(std::fs::read_to_string(file.as_str().unwrap()).unwrap(), home.ok(&["config", "default"]));
+}
+
+#[test]
+fn serve_runs_the_daemon_with_the_flags_after_it() {
+    let home = Home::new();
+    let mut serve = home.command(&home.program);
+    serve.args(["serve", "--history-days", "3"]);
+    assert_eq!(home.start_by(serve).json("/status")["settings"]["history_days"], 3);
+}
+
+#[test]
+fn the_man_page_has_every_command_and_each_setting_once() {
+    let home = Home::new();
+    let page = home.ok(&["man"]);
+    let help = home.ok(&["--help"]);
+    let commands = help.split("Commands:\n").nth(1).unwrap().lines().take_while(|line| !line.is_empty());
+    let names =
+        commands.filter(|line| !line.starts_with("   ")).filter_map(|line| line.split_whitespace().next());
+    for name in names.filter(|name| *name != "help").chain(["service install"]) {
+        assert!(page.contains(&format!("\n.SS {name}\n")), "{name}");
+    }
+    assert_eq!(page.matches("The largest backlog on disk").count(), 1);
+}
