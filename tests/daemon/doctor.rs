@@ -1,3 +1,5 @@
+use std::io::{BufRead, BufReader, Write};
+
 use serde_json::json;
 
 use crate::rig::collector::{Answer, Collector};
@@ -183,4 +185,28 @@ fn it_names_the_price_tables_date_and_the_models_with_no_price() {
 
     let home = home.set("PRICES", "[{model = 'mine', input = 1, output = 2}]");
     assert_eq!(checks(&home, "prices"), [healthy]);
+}
+
+fn answer_every_request(port: u16, json: String) {
+    let listener = std::net::TcpListener::bind(("127.0.0.1", port)).unwrap();
+    std::thread::spawn(move || {
+        for mut stream in listener.incoming().flatten() {
+            BufReader::new(&stream).lines().map_while(Result::ok).find(String::is_empty);
+            write!(stream, "HTTP/1.1 200 OK\r\nconnection: close\r\n\r\n{json}").ok();
+        }
+    });
+}
+
+#[test]
+fn it_says_whether_the_daemon_is_an_older_or_a_newer_release() {
+    let mut status = Home::new().start().json("/status");
+    for (version, saying) in
+        [("0.1.0", "0.1.0, which is older than this"), ("0.100.0", "this program is only")]
+    {
+        status["version"] = json!(version);
+        let home = Home::new();
+        answer_every_request(home.port, status.to_string());
+        let said = checks(&home, "daemon").concat();
+        assert!(said.starts_with("warn") && said.contains(saying), "{said}");
+    }
 }

@@ -11,7 +11,7 @@ use crate::config::Config;
 use crate::config::paths::APP;
 use crate::config::routes::{DEFAULT_DESTINATION, Route};
 use crate::privacy::ForwardContent;
-use crate::server::status::{self, Status, socket_owner};
+use crate::server::status::{self, Status, VERSION, socket_owner};
 use crate::text::format;
 
 pub const OWNER_CHECK: &str = "daemon.owner";
@@ -81,13 +81,18 @@ fn is_listened_on(address: &SocketAddr) -> bool {
 pub fn answers(config: &Config, status: &Result<Option<Status>>) -> Finding {
     let url = config.settings.local_url();
     match status {
-        Ok(Some(status)) if status.version == env!("CARGO_PKG_VERSION") => {
+        Ok(Some(status)) if status.version == VERSION => {
             Finding::ok("daemon", format!("the daemon answers at {url}"))
         }
+        Ok(Some(status)) if numbers(&status.version) < numbers(VERSION) => Finding::warning(
+            "daemon",
+            format!("the daemon at {url} is release {}, which is older than this {VERSION}", status.version),
+            format!("restart it as this release: `{APP} service install`"),
+        ),
         Ok(Some(status)) => Finding::warning(
             "daemon",
-            format!("the daemon at {url} is release {}", status.version),
-            format!("restart it: `{APP} service install`"),
+            format!("the daemon at {url} is release {}, and this program is only {VERSION}", status.version),
+            "upgrade this program, or remove it if you have installed two",
         ),
         Ok(None) => Finding::failure(
             "daemon",
@@ -98,6 +103,10 @@ pub fn answers(config: &Config, status: &Result<Option<Status>>) -> Finding {
             Finding::failure("daemon", error, "check the host, port and auth_token in `config show`")
         }
     }
+}
+
+fn numbers(version: &str) -> Vec<u64> {
+    version.split(['.', '-']).map_while(|number| number.parse().ok()).collect()
 }
 
 /// What the daemon runs with and has seen, which no settings file can tell.

@@ -19,6 +19,7 @@ use crate::time::UnixTime;
 pub use differences::Difference;
 pub use refusals::Refusals;
 
+pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 /// The reason for dropping what the user has deleted, which is no loss.
 pub const DELETED: &str = "deleted";
 
@@ -105,7 +106,7 @@ impl Status {
         }
         let settings = hub.rules.config.settings.shown();
         Self {
-            version: env!("CARGO_PKG_VERSION").to_owned(),
+            version: VERSION.to_owned(),
             pid: std::process::id(),
             uid: Some(socket_owner::own_uid()),
             started: hub.started,
