@@ -34,6 +34,11 @@ pub fn data_dir(env: &Env) -> PathBuf {
     if cfg!(target_os = "macos") { app.join("data") } else { app }
 }
 
+/// Where `setup` keeps a binary that npm has installed.
+pub fn program_copy(env: &Env) -> PathBuf {
+    platform_folder(env, "XDG_DATA_HOME", ".local/share").join(APP).join("bin").join(APP)
+}
+
 /// An absolute path. `~` is the home folder, and a path in a file is relative to that file.
 pub fn resolve(path: impl AsRef<Path>, origin: &Origin, env: &Env) -> std::io::Result<PathBuf> {
     let path = path.as_ref();

@@ -68,3 +68,25 @@ fn without_a_manager_it_says_what_to_do() {
     home.fails(&["service", "install"], "in a terminal instead");
     home.fails(&["setup"], "Gemini is set up, but the service is not");
 }
+
+#[test]
+fn a_binary_from_npm_is_run_from_a_copy_that_setup_renews() {
+    let home = installed_in("cache/node_modules/package/bin");
+    let copy = home.path("share/gemini-otel-interceptor/bin/gemini-otel-interceptor");
+    let share = home.path("share");
+    let home = home.var("XDG_DATA_HOME", share.display());
+    let dry_run = home.run(&["setup", "--no-service", "--dry-run"]);
+    assert!(dry_run.out.contains("Would copy") && !dry_run.err.contains("gone") && !copy.exists());
+
+    home.ok(&["setup", "--no-service"]);
+    for text in [home.read(".gemini/settings.json"), home.ok(&["service", "print"])] {
+        assert!(text.contains(copy.to_str().unwrap()) && !text.contains("node_modules"), "{text}");
+    }
+    assert!(!home.ok(&["setup", "--no-service"]).contains("Copied"));
+    std::fs::write(&copy, "an older release").unwrap();
+    home.ok(&["setup", "--no-service"]);
+    assert_eq!(
+        home.command(&copy).arg("--version").output().unwrap().stdout,
+        home.ok(&["--version"]).as_bytes()
+    );
+}

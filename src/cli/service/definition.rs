@@ -3,8 +3,9 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 
+use super::program::Program;
 use crate::config::paths::{self, APP};
 use crate::config::{Config, Env, Origin, SPECS};
 
@@ -27,23 +28,9 @@ pub struct Definition {
     log: PathBuf,
 }
 
-/// Prefers a link on the `PATH`, which outlasts an upgrade by a package manager.
-pub fn own_program(env: &Env) -> Result<String> {
-    let program = std::env::current_exe()
-        .and_then(|program| program.canonicalize())
-        .context("cannot find this program's own path")?;
-    let mut on_path =
-        std::env::split_paths(env.get("PATH").unwrap_or_default()).map(|folder| folder.join(APP));
-    let link =
-        on_path.find(|link| link.is_absolute() && link.canonicalize().is_ok_and(|target| target == program));
-    let path = link.unwrap_or(program);
-    let path = path.to_str().context("this program's path is not UTF-8; move it")?;
-    Ok(path.to_owned())
-}
-
 impl Definition {
     pub fn of(config: &Config) -> Result<Self> {
-        let mut command = vec![own_program(&config.env)?];
+        let mut command = vec![Program::own(&config.env)?.path];
         if config.file.exists() {
             command.push(format!("--config={}", config.file.display()));
         }

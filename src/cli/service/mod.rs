@@ -1,7 +1,8 @@
 //! `service`: runs the daemon as a systemd or launchd user service.
 
-pub mod definition;
+mod definition;
 pub mod manager;
+pub mod program;
 
 use std::process::ExitCode;
 use std::time::Duration;
@@ -12,7 +13,9 @@ use serde_json::json;
 use super::client::Client;
 use super::output::{json, say};
 use crate::config::Config;
+use crate::server::status::VERSION;
 use manager::Manager;
+use program::Program;
 
 pub const EXAMPLES: &str = "\
 Examples:
@@ -51,10 +54,13 @@ impl Service {
     }
 }
 
-pub fn is_up_to_date(config: &Config) -> bool {
+/// Whether it runs this release, as `install` would set it up.
+pub async fn is_up_to_date(config: &Config) -> bool {
     let manager = Manager::NATIVE;
     let Ok(installed) = std::fs::read_to_string(manager.file(&config.env)) else { return false };
-    manager.text(config).is_ok_and(|wanted| wanted == installed) && manager.is_running()
+    let Ok(client) = Client::new(config) else { return false };
+    let is_this_release = matches!(client.status().await, Ok(Some(status)) if status.version == VERSION);
+    is_this_release && manager.text(config).is_ok_and(|wanted| wanted == installed) && manager.is_running()
 }
 
 pub async fn install(config: &Config) -> Result<()> {
@@ -67,6 +73,7 @@ pub async fn install(config: &Config) -> Result<()> {
         !is_taken,
         "something listens at {url} already, and is not the service; stop it, and run this again"
     );
+    Program::own(&config.env)?.put_in_place()?;
     manager.install(config)?;
     for _ in 0..START_POLLS {
         if let Ok(Some(_)) = client.status().await {

@@ -3,6 +3,7 @@
 mod agent_file;
 mod chats;
 mod choice;
+mod conversation;
 mod file;
 mod replaced;
 mod saving;
@@ -14,8 +15,8 @@ use anyhow::{Context, Result, bail, ensure};
 use super::doctor::{OWNER_CHECK, check_before_setup};
 use super::output::{complain, say};
 use super::service;
-use super::service::definition::own_program;
 use super::service::manager::Manager;
+use super::service::program::Program;
 use crate::agents::settings::{AgentSettings, Finding, Scope, Severity};
 use crate::agents::{self, Agent};
 use crate::config::{Config, Origin, paths};
@@ -105,9 +106,16 @@ impl Setup {
             bail!("nothing is changed: {}; {}", finding.detail, finding.fix.as_deref().unwrap_or_default());
         }
         let saving = Saving::prepare(config, !self.no_service)?;
-        let hook = hook_words(agent, config, saving.is_some())?;
+        let program = Program::own(&config.env)?;
+        let hook = hook_words(&program, agent, config, saving.is_some());
         let edits = self.plan_edits(files, &hook, folder, config)?;
 
+        let is_new_program = program.needs_copying();
+        if !self.dry_run {
+            program.put_in_place()?;
+        } else if is_new_program {
+            say(format_args!("Would copy this program to {}.", program.path));
+        }
         match &saving {
             Some(saving) if self.dry_run => saving.show(config),
             Some(saving) => saving.apply(config)?,
@@ -122,9 +130,14 @@ impl Setup {
             say(logged_text);
         }
         let mut findings = settings.check(&drafts, folder, config);
+        if self.dry_run && is_new_program {
+            // It is missing only because this is a dry run.
+            findings.retain(|finding| !finding.detail.contains(&program.path));
+        }
         findings.extend(daemon_finding);
         warn_of_faults(&findings);
-        self.start_service(config, saving.is_some())
+        conversation::advise(agent, config);
+        self.start_service(config, saving.is_some(), is_new_program)
             .await
             .with_context(|| format!("{} is set up, but the service is not", settings.display_name()))
     }
@@ -147,14 +160,19 @@ impl Setup {
         Ok(edits)
     }
 
-    async fn start_service(&self, config: &Config, has_new_settings: bool) -> Result<()> {
+    async fn start_service(
+        &self,
+        config: &Config,
+        has_new_settings: bool,
+        is_new_program: bool,
+    ) -> Result<()> {
         if self.no_service {
             if has_new_settings && !self.dry_run {
                 say("A daemon that is running takes the saved settings when it is restarted.");
             }
         } else if self.dry_run {
             say(format_args!("Would install the service {}.", Manager::NATIVE.file(&config.env).display()));
-        } else if !has_new_settings && service::is_up_to_date(config) {
+        } else if !has_new_settings && !is_new_program && service::is_up_to_date(config).await {
             say("The service is running already.");
         } else {
             service::install(config).await?;
@@ -227,8 +245,13 @@ fn warn_of_faults(findings: &[Finding]) {
 }
 
 /// An agent runs hooks with most of the environment taken away, so the words say how to find the daemon.
-fn hook_words(agent: &dyn Agent, config: &Config, writes_config_file: bool) -> Result<Vec<String>> {
-    let mut words = vec![own_program(&config.env)?, "hook".to_owned()];
+fn hook_words(
+    program: &Program,
+    agent: &dyn Agent,
+    config: &Config,
+    writes_config_file: bool,
+) -> Vec<String> {
+    let mut words = vec![program.path.clone(), "hook".to_owned()];
     if !agents::is_default(agent) {
         words.extend(["--agent".to_owned(), agent.profile().name.to_owned()]);
     }
@@ -244,5 +267,5 @@ fn hook_words(agent: &dyn Agent, config: &Config, writes_config_file: bool) -> R
             words.extend([format!("--{name}"), value]);
         }
     }
-    Ok(words)
+    words
 }

@@ -103,3 +103,17 @@ fn a_flag_is_not_dropped_for_a_read_only_file() {
     assert!(ran.code == Some(0) && ran.err.contains("owner_only"));
     assert_eq!(home.read(CONFIG), USERS);
 }
+
+#[test]
+fn it_points_to_forward_conversation_where_logs_leave_this_machine() {
+    let is_advised = |flags: &[&str]| {
+        let said = Home::new().ok(&[&["setup", "--no-service", "--dry-run"], flags].concat());
+        said.contains("--forward-conversation new")
+    };
+    // A dry run sends nothing there.
+    let hosted = "--forward-base=https://otel.example.invalid";
+    assert!(is_advised(&[hosted]));
+    assert!(!is_advised(&[]));
+    assert!(!is_advised(&[hosted, "--forward-conversation=whole"]));
+    assert!(!is_advised(&[hosted, "--forward-content=strip"]));
+}
