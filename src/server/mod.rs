@@ -14,7 +14,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
 use tokio::net::TcpListener;
-use tokio::signal::unix::{SignalKind, signal};
+use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::time::{sleep, sleep_until};
 use tracing::{info, warn};
 
@@ -26,6 +26,8 @@ use crate::store::Store;
 use crate::text::format;
 
 const LONGEST_FLUSH: Duration = Duration::from_secs(4);
+/// A launcher such as npx passes on the Ctrl-C that the terminal has given us already.
+const ECHO_TIME: Duration = Duration::from_millis(250);
 /// Timers that are due within one tick share a wake-up and a transaction.
 const TICK_MS: u64 = 100;
 
@@ -57,13 +59,18 @@ pub async fn run(rules: Arc<Rules>, ready: impl FnOnce(SocketAddr)) -> Result<()
     tokio::select! {
         () = exporters.flush(Duration::ZERO) => {}
         () = sleep(LONGEST_FLUSH) => {}
-        _ = interrupt.recv() => {}
+        () = second_interrupt(&mut interrupt) => {}
     }
     match Status::of(&hub).waiting() {
         0 => info!("stopped"),
         waiting => info!("stopped, with {} on disk for the next start", format::plural(waiting, "record")),
     }
     Ok(())
+}
+
+async fn second_interrupt(interrupt: &mut Signal) {
+    let first_at = Instant::now();
+    while interrupt.recv().await.is_some() && first_at.elapsed() < ECHO_TIME {}
 }
 
 async fn bind(address: SocketAddr) -> Result<TcpListener> {
