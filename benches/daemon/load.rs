@@ -12,7 +12,10 @@ use crate::meter::{Sink, cpu_ms, ms, peak_mb, percentile, resident_mb, wake_ups}
 use crate::rig::{Daemon, Home, code};
 use crate::support::fixtures::{Recorded, capture, event, gemini_logs, turn};
 
-const LOADS: [(&str, usize); 2] = [("chat", 120), ("long", 16)];
+/// Each recording, and how often it is sent.
+const LOADS: [(&str, usize); 2] = [("chat-0.72.0", 120), ("long-0.72.0", 16)];
+const OTHER_AGENTS: [(&str, usize); 3] =
+    [("codex/chat-0.177.3", 120), ("claude-code/chat-2.1.353", 120), ("qwen-code/chat-0.24.4", 120)];
 const ROUNDS: usize = 7;
 const COLUMNS: [&str; 4] = ["CPU ms/MB", "ack p99 ms", "idle MB", "peak MB"];
 /// Sessions end soon, so that making their spans is counted.
@@ -22,8 +25,8 @@ const AN_HOUR_MS: u64 = 3_600_000;
 type Figures = [f64; COLUMNS.len()];
 
 fn sessions(name: &str, copies: Range<usize>) -> impl Iterator<Item = Vec<Recorded>> {
-    let requests = capture(&format!("{name}-0.72.0"));
-    let pattern = Regex::new(r#""session\.id","value":\{"stringValue":"([^"]+)"#).unwrap();
+    let requests = capture(name);
+    let pattern = Regex::new(r#""(?:session|conversation)\.id","value":\{"stringValue":"([^"]+)"#).unwrap();
     let found = requests.iter().flat_map(|request| pattern.captures_iter(&request.body));
     let ids: BTreeSet<String> = found.map(|found| found[1].to_owned()).collect();
     copies.map(move |copy| {
@@ -47,6 +50,7 @@ impl Subject {
         let home = Home::new()
             .var("PATH", std::env::var("PATH").unwrap())
             .set("FORWARD_BASE", &sink.url)
+            .set("AGENTS", "gemini-cli,codex,claude-code,qwen-code")
             .set("TURN_IDLE_END_MS", 300)
             .set("SESSION_IDLE_END_MS", session_idle_ms);
         let mut shell = home.command("/bin/sh");
@@ -129,15 +133,25 @@ fn print(load: &str, rounds: &[Vec<Figures>], labels: &[&str]) {
 
 /// A peer is a command that takes the port and the collector from the same variables.
 pub fn beside(peers: &[String]) {
-    let (sink, own) = (Sink::start(), own_command());
-    let commands: Vec<&str> = [&own].into_iter().chain(peers).map(String::as_str).collect();
-    for (name, count) in LOADS {
+    let own = own_command();
+    let only_new = format!("{own} --forward-conversation new");
+    let commands: Vec<&str> = [&own, &only_new].into_iter().chain(peers).map(String::as_str).collect();
+    compare(&commands, &LOADS);
+}
+
+pub fn other_agents() {
+    compare(&[&own_command()], &OTHER_AGENTS);
+}
+
+fn compare(commands: &[&str], loads: &[(&str, usize)]) {
+    let sink = Sink::start();
+    for &(name, count) in loads {
         let round = |_| {
             let subjects: Vec<_> =
                 commands.iter().map(|command| Subject::start(command, &sink, SOON_MS)).collect();
             measure(&subjects, &sink, name, 0..count)
         };
-        print(name, &(0..ROUNDS).map(round).collect::<Vec<_>>(), &commands);
+        print(name, &(0..ROUNDS).map(round).collect::<Vec<_>>(), commands);
     }
 }
 

@@ -1,5 +1,6 @@
-//! The release binary from outside, on Linux. `docs/performance.md` has the commands and the figures.
+//! The binary from outside, on Linux. `docs/performance.md` has the commands and the figures.
 
+mod import;
 mod load;
 mod meter;
 mod pages;
@@ -18,13 +19,17 @@ fn main() {
     let words: Vec<String> = std::env::args().skip(1).filter(|word| word != "--bench").collect();
     match words.split_first().map(|(part, peers)| (part.as_str(), peers)) {
         Some(("load", peers)) => load::beside(peers),
+        Some(("agents", [])) => load::other_agents(),
+        Some(("import", [])) => import::run(),
         Some(("scale", [])) => load::scale(),
         Some(("pages", [])) => pages::run(),
         None => {
             load::beside(&[]);
+            load::other_agents();
+            import::run();
             load::scale();
             pages::run();
         }
-        Some(_) => panic!("usage: cargo bench --bench daemon -- [load [PEER_COMMAND...] | scale | pages]"),
+        Some(_) => panic!("usage: daemon [load [PEER_COMMAND...] | agents | import | scale | pages]"),
     }
 }

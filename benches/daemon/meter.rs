@@ -26,11 +26,19 @@ fn number(status: &str, field: &str) -> f64 {
     line.split_whitespace().next().unwrap().parse().unwrap()
 }
 
-/// User and system time, which the kernel gives in hundredths of a second.
-pub fn cpu_ms(daemon: &Daemon) -> f64 {
-    let stat = read(daemon, "stat");
+/// The user and the system time that start at this field, after the name. The kernel counts hundredths of a second.
+fn cpu_ms_in(stat: &str, field: usize) -> f64 {
     let fields = stat.rsplit_once(')').unwrap().1.split_whitespace();
-    fields.skip(11).take(2).map(|ticks| ticks.parse::<f64>().unwrap() * 10.0).sum()
+    fields.skip(field).take(2).map(|ticks| ticks.parse::<f64>().unwrap() * 10.0).sum()
+}
+
+pub fn cpu_ms(daemon: &Daemon) -> f64 {
+    cpu_ms_in(&read(daemon, "stat"), 11)
+}
+
+/// Of the commands that this process has run to their end.
+pub fn children_cpu_ms() -> f64 {
+    cpu_ms_in(&std::fs::read_to_string("/proc/self/stat").unwrap(), 13)
 }
 
 pub fn resident_mb(daemon: &Daemon) -> f64 {
