@@ -29,8 +29,8 @@ pub const KVLIST_VALUE: u64 = 6;
 /// The one field of `ArrayValue` and of `KeyValueList`.
 pub const VALUES: u64 = 1;
 
-/// Room for this many spares growing the list for most records.
-const USUAL_COUNT: usize = 32;
+/// Room for this many spares growing the list for most records, and fits glibc's quickest allocations.
+const USUAL_COUNT: usize = 25;
 /// Attributes past this many are forwarded but not looked at.
 const MAX_READ: usize = 512;
 

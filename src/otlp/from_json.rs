@@ -6,7 +6,7 @@
 use base64::Engine;
 use base64::engine::general_purpose::{STANDARD_NO_PAD, URL_SAFE_NO_PAD};
 
-use super::json_text::{self, Cursor, Expected};
+use super::json_text::{self, Cursor, Expected, digits};
 use super::schema::{self, Field, Kind, Message};
 use super::wire::{Nest, Value};
 use super::{DecodeError, Request, Signal, attributes};
@@ -154,19 +154,6 @@ fn scalar(json: &mut Cursor<'_>, kind: Kind, put: impl FnOnce(Value<'_>)) -> jso
 fn decode_base64(text: &str) -> Option<Vec<u8>> {
     let unpadded = text.trim_end_matches('=');
     STANDARD_NO_PAD.decode(unpadded).or_else(|_| URL_SAFE_NO_PAD.decode(unpadded)).ok()
-}
-
-/// A short cut for the commonest number: digits alone.
-fn digits(text: &[u8]) -> Option<u64> {
-    if text.is_empty() {
-        return None;
-    }
-    let mut number: u64 = 0;
-    for &byte in text {
-        let digit = char::from(byte).to_digit(10)?;
-        number = number.checked_mul(10)?.checked_add(digit.into())?;
-    }
-    Some(number)
 }
 
 fn whole_number(text: &str) -> Option<i128> {

@@ -1,17 +1,11 @@
 //! JSON's syntax, read straight into a buffer.
-//!
-//! Most of the CLI's bytes are strings with an escape every few characters. serde_json takes twice
-//! as long over those, copies them once more, and refuses the lone surrogates that JavaScript writes.
 
 use std::borrow::Cow;
 
-use super::DecodeError;
+use super::json_string::{self, plain_length};
+use super::{DecodeError, repeated_lists};
 
 const MAX_DEPTH: u32 = 128;
-/// Strings are searched in pieces of this size.
-const CHUNK_BYTES: usize = size_of::<u128>();
-const BACKSPACE: u8 = 0x08;
-const FORM_FEED: u8 = 0x0C;
 
 /// What should have come next.
 pub struct Expected(pub &'static str);
@@ -190,46 +184,33 @@ impl<'a> Cursor<'a> {
         if !self.take(b'"') {
             return Err(Expected("a string"));
         }
-        let mut rest = self.rest;
-        loop {
-            // Copying a fixed length and cutting it back is faster than copying the right length.
-            let plain = match rest.first_chunk::<CHUNK_BYTES>() {
-                Some(chunk) => {
-                    let start = out.len();
-                    let plain = plain_length_of(chunk);
-                    out.extend_from_slice(chunk);
-                    out.truncate(start + plain);
-                    plain
-                }
-                None => {
-                    let plain = plain_length(rest);
-                    out.extend_from_slice(&rest[..plain]);
-                    plain
-                }
-            };
-            rest = match &rest[plain..] {
-                [b'"', rest @ ..] => {
-                    self.rest = rest;
-                    return Ok(());
-                }
-                [b'\\', itself @ (b'\\' | b'"'), rest @ ..] => {
-                    out.push(*itself);
-                    rest
-                }
-                [b'\\', escape @ ..] => {
-                    unescape(escape, out).ok_or(Expected("valid escapes in this string"))?
-                }
-                [] => return Err(Expected("the end of this string")),
-                more => more,
-            }
-        }
+        self.rest = if self.rest.starts_with(b"[{") {
+            repeated_lists::read_to_end(self.rest, out)?
+        } else {
+            json_string::read_to_end(self.rest, out)?
+        };
+        Ok(())
     }
+}
+
+/// A short cut for the commonest number: digits alone.
+#[inline]
+pub fn digits(text: &[u8]) -> Option<u64> {
+    if text.is_empty() {
+        return None;
+    }
+    let mut number: u64 = 0;
+    for &byte in text {
+        let digit = char::from(byte).to_digit(10)?;
+        number = number.checked_mul(10)?.checked_add(digit.into())?;
+    }
+    Some(number)
 }
 
 /// Indentation is taken a chunk at a time.
 #[inline]
 fn after_whitespace(mut text: &[u8]) -> &[u8] {
-    const SPACES: u128 = u128::from_le_bytes([b' '; CHUNK_BYTES]);
+    const SPACES: u128 = u128::from_le_bytes([b' '; _]);
     while let [b' ' | b'\n' | b'\r' | b'\t', rest @ ..] = text {
         let differences = rest.first_chunk().map_or(u128::MAX, |chunk| u128::from_le_bytes(*chunk) ^ SPACES);
         text = &rest[differences.trailing_zeros() as usize / 8..];
@@ -244,115 +225,4 @@ fn is_part_of_word(byte: u8) -> bool {
 
 fn is_float(word: &[u8]) -> bool {
     str::from_utf8(word).is_ok_and(|word| word.parse::<f64>().is_ok())
-}
-
-/// The bytes before the first quote or backslash.
-#[inline(always)]
-fn plain_length(text: &[u8]) -> usize {
-    let (chunks, tail) = text.as_chunks::<CHUNK_BYTES>();
-    for (index, chunk) in chunks.iter().enumerate() {
-        let plain = plain_length_of(chunk);
-        if plain < CHUNK_BYTES {
-            return index * CHUNK_BYTES + plain;
-        }
-    }
-    chunks.len() * CHUNK_BYTES + tail.iter().take_while(|byte| !matches!(byte, b'"' | b'\\')).count()
-}
-
-#[inline(always)]
-fn plain_length_of(chunk: &[u8; CHUNK_BYTES]) -> usize {
-    let halves = u128::from_le_bytes(*chunk);
-    let in_first_half = plain_length_of_eight(halves as u64);
-    if in_first_half < 8 {
-        return in_first_half;
-    }
-    8 + plain_length_of_eight((halves >> 64) as u64)
-}
-
-#[inline(always)]
-fn plain_length_of_eight(bytes: u64) -> usize {
-    let marks = mark_first(b'"', bytes) | mark_first(b'\\', bytes);
-    marks.trailing_zeros() as usize / 8
-}
-
-/// Sets the high bit of the first of eight bytes that is `wanted`, and of none before it.
-#[inline(always)]
-fn mark_first(wanted: u8, bytes: u64) -> u64 {
-    const LOW_BITS: u64 = 0x0101_0101_0101_0101;
-    const HIGH_BITS: u64 = 0x8080_8080_8080_8080;
-    let zero_where_wanted = bytes ^ (LOW_BITS * u64::from(wanted));
-    // Subtracting one turns on the high bit of a byte that is zero.
-    zero_where_wanted.wrapping_sub(LOW_BITS) & !zero_where_wanted & HIGH_BITS
-}
-
-/// Appends what the text after a backslash stands for, and gives the rest.
-fn unescape<'a>(escape: &'a [u8], out: &mut Vec<u8>) -> Option<&'a [u8]> {
-    let (letter, rest) = escape.split_first()?;
-    let byte = match letter {
-        b'n' => b'\n',
-        b't' => b'\t',
-        b'r' => b'\r',
-        b'b' => BACKSPACE,
-        b'f' => FORM_FEED,
-        b'/' => b'/',
-        _ => {
-            let (character, rest) = code_point(escape)?;
-            let character = character.unwrap_or(char::REPLACEMENT_CHARACTER);
-            out.extend_from_slice(character.encode_utf8(&mut [0; 4]).as_bytes());
-            return Some(rest);
-        }
-    };
-    out.push(byte);
-    Some(rest)
-}
-
-/// The character of `uXXXX`, or of a pair of them, and the rest. A lone surrogate is no character.
-fn code_point(escape: &[u8]) -> Option<(Option<char>, &[u8])> {
-    let (first, after_first) = utf16_unit(escape)?;
-    if let Some(character) = char::from_u32(first.into()) {
-        return Some((Some(character), after_first));
-    }
-    if let Some((second, after_second)) = after_first.strip_prefix(b"\\").and_then(utf16_unit)
-        && let Some(Ok(character)) = char::decode_utf16([first, second]).next()
-    {
-        return Some((Some(character), after_second));
-    }
-    Some((None, after_first))
-}
-
-/// The number in `uXXXX`, and the rest.
-fn utf16_unit(escape: &[u8]) -> Option<(u16, &[u8])> {
-    let (digits, rest) = escape.strip_prefix(b"u")?.split_first_chunk::<4>()?;
-    let mut bytes = [0; 2];
-    hex::decode_to_slice(digits, &mut bytes).ok()?;
-    Some((u16::from_be_bytes(bytes), rest))
-}
-
-/// For serde_json: turns invalid UTF-8 and lone surrogates into U+FFFD.
-pub fn mend_json(json: &[u8]) -> String {
-    let mut mended = Vec::with_capacity(json.len());
-    let mut rest = json;
-    while let Some(backslash) = memchr::memchr(b'\\', rest)
-        && backslash + 1 < rest.len()
-    {
-        let escape = &rest[backslash + 1..];
-        rest = match code_point(escape) {
-            Some((None, after)) => {
-                mended.extend_from_slice(&rest[..backslash]);
-                mended.extend_from_slice(br"\ufffd");
-                after
-            }
-            Some((Some(_), after)) => {
-                mended.extend_from_slice(&rest[..rest.len() - after.len()]);
-                after
-            }
-            None => {
-                let (through_escape, after) = rest.split_at(backslash + 2);
-                mended.extend_from_slice(through_escape);
-                after
-            }
-        };
-    }
-    mended.extend_from_slice(rest);
-    String::from_utf8_lossy(&mended).into_owned()
 }

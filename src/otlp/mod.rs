@@ -9,8 +9,10 @@ pub mod batch;
 mod from_json;
 pub mod grpc;
 pub mod gzip;
+mod json_string;
 pub mod json_text;
 pub mod metric;
+mod repeated_lists;
 pub mod rewrite;
 mod schema;
 pub mod span;
@@ -22,7 +24,7 @@ pub mod wire;
 use serde::{Deserialize, Serialize};
 
 pub use from_json::{from_json, starts_like_request};
-pub use json_text::mend_json;
+pub use json_string::mend_json;
 pub use to_json::to_json;
 
 /// The largest request, after decompression.

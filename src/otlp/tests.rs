@@ -233,3 +233,22 @@ fn strings_and_syntax_are_read_as_serde_json_reads_them() {
     }
     assert!(valid > 5000);
 }
+
+#[test]
+fn a_list_that_grows_shrinks_or_is_cut_off_is_read_as_if_it_were_new() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let mut lists = vec![Vec::new(); 6];
+    for _ in 0..300 {
+        let list: &mut Vec<serde_json::Value> = &mut lists[rng.usize(..6)];
+        match rng.u8(..8) {
+            0 => list.truncate(list.len() / 2),
+            1 => {}
+            _ => list.push(serde_json::json!({"text": "é\"}]\n\u{1}\\".repeat(rng.usize(..200))})),
+        }
+        let mut text = serde_json::to_string(list).unwrap();
+        text.truncate(text.len() - [0, 0, 0, 1][rng.usize(..4)]);
+        let json = serde_json::to_vec(&text).unwrap();
+        let read = super::json_text::read(&json, |json| json.string().map(|text| text.into_owned()));
+        assert!(read.unwrap() == text.as_bytes());
+    }
+}

@@ -49,8 +49,19 @@ pub fn is_line_end(text: &[u8], at: usize) -> bool {
     matches!(byte(text, at), 0 | b'\n' | b'\r') || is_escaped_blank(text, at)
 }
 
+/// Every byte of a text comes by here, so it is looked up.
+#[inline(always)]
 pub fn is_name_byte(byte: u8) -> bool {
-    byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'-' | b'.')
+    static TABLE: [bool; 256] = {
+        let mut table = [false; 256];
+        let mut byte: u8 = 0;
+        while byte.is_ascii() {
+            table[byte as usize] = byte.is_ascii_alphanumeric() || matches!(byte, b'_' | b'-' | b'.');
+            byte += 1;
+        }
+        table
+    };
+    TABLE[usize::from(byte)]
 }
 
 /// Whether `word` is in a list of words that spaces divide, in any case.

@@ -153,7 +153,9 @@ pub fn directory(request: &[u8], preamble_bytes: usize) -> Option<String> {
         .iter()
         .find_map(|mark| Some(memmem::find(preamble, mark.as_bytes())? + mark.len()))?;
     // A Windows path can hold `\\n`, which is no line break.
-    let rest = String::from_utf8_lossy(&preamble[start..]).replace(r"\\", r"\u005c");
-    let (line, _) = rest.split_once(r"\n")?;
-    parse(format!("\"{line}\""))
+    let rest = &preamble[start..];
+    let is_line_break =
+        |at: &usize| rest[..*at].iter().rev().take_while(|byte| **byte == b'\\').count() % 2 == 0;
+    let end = memmem::find_iter(rest, br"\n").find(is_line_break)?;
+    parse(format!("\"{}\"", String::from_utf8_lossy(&rest[..end])))
 }

@@ -2,7 +2,7 @@
 
 use super::values::{self, Shared, SharedKey};
 use crate::otlp::batch;
-use crate::otlp::json_text::{Cursor, Result};
+use crate::otlp::json_text::{self, Cursor, Result};
 use crate::otlp::metric as tag;
 use crate::otlp::wire::{self, Value};
 
@@ -116,7 +116,7 @@ impl<'a> Metric<'a> {
         }
         values::put_attributes(&point.attributes, tag::NUMBER_ATTRIBUTES, out);
         // JavaScript has no other kind of number.
-        let Some(number) = values::parse::<f64>(point.number) else { return };
+        let Some(number) = values::parse_number(point.number) else { return };
         if self.value_type == Some(INTEGER) {
             Value::Fixed64(number as i64 as u64).put(tag::AS_INT, out);
         } else {
@@ -148,7 +148,7 @@ impl<'a> Point<'a> {
 fn put_histogram<'a>(json: &mut Cursor<'a>, shared: &mut Shared<'a>, out: &mut Vec<u8>) -> Result<()> {
     json.members(|json, key| {
         let (tag, bits) = match key {
-            b"count" => (tag::COUNT, values::word(json)?),
+            b"count" => (tag::COUNT, count(json)?),
             b"sum" => (tag::TOTAL, real_bits(json)?),
             b"min" => (tag::MIN, real_bits(json)?),
             b"max" => (tag::MAX, real_bits(json)?),
@@ -169,7 +169,7 @@ fn put_buckets<'a>(json: &mut Cursor<'a>, shared: &mut Shared<'a>, out: &mut Vec
                 (tag::BOUNDS, shared.read(SharedKey::Boundaries, json, |json| packed(json, real_bits))?)
             }
             b"counts" => {
-                (tag::BUCKET_COUNTS, shared.read(SharedKey::Counts, json, |json| packed(json, values::word))?)
+                (tag::BUCKET_COUNTS, shared.read(SharedKey::Counts, json, |json| packed(json, count))?)
             }
             _ => return json.skip(),
         };
@@ -190,5 +190,9 @@ fn packed(json: &mut Cursor<'_>, read: fn(&mut Cursor<'_>) -> Result<Option<u64>
 }
 
 fn real_bits(json: &mut Cursor<'_>) -> Result<Option<u64>> {
-    Ok(values::word(json)?.map(f64::to_bits))
+    Ok(values::number(json)?.map(f64::to_bits))
+}
+
+fn count(json: &mut Cursor<'_>) -> Result<Option<u64>> {
+    json.value_text().map(json_text::digits)
 }

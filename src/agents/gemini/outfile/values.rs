@@ -7,7 +7,7 @@ use crate::otlp::attributes::{
     ARRAY_VALUE, BOOL_VALUE, DOUBLE_VALUE, INT_VALUE, KEY, KVLIST_VALUE, STRING_VALUE, VALUE, VALUES,
 };
 use crate::otlp::batch::{SCOPE_NAME, SCOPE_VERSION};
-use crate::otlp::json_text::{Cursor, Result};
+use crate::otlp::json_text::{self, Cursor, Result};
 use crate::otlp::wire::{self, Nest, Value};
 
 /// Spares growing the buffer for most lists of attributes.
@@ -72,8 +72,17 @@ pub fn word<T: FromStr>(json: &mut Cursor<'_>) -> Result<Option<T>> {
     json.value_text().map(parse)
 }
 
-pub fn parse<T: FromStr>(word: &[u8]) -> Option<T> {
+fn parse<T: FromStr>(word: &[u8]) -> Option<T> {
     str::from_utf8(word).ok()?.parse().ok()
+}
+
+pub fn number(json: &mut Cursor<'_>) -> Result<Option<f64>> {
+    json.value_text().map(parse_number)
+}
+
+/// Most are whole, and those are read much faster.
+pub fn parse_number(word: &[u8]) -> Option<f64> {
+    json_text::digits(word).map(|whole| whole as f64).or_else(|| parse(word))
 }
 
 /// Nanoseconds, from `[seconds, nanoseconds]`.
@@ -81,7 +90,7 @@ pub fn time(json: &mut Cursor<'_>) -> Result<Option<u64>> {
     let mut parts = [None; 2];
     let mut unread = parts.iter_mut();
     elements(json, |json| match unread.next() {
-        Some(part) => word::<f64>(json).map(|number| *part = number),
+        Some(part) => number(json).map(|number| *part = number),
         None => json.skip(),
     })?;
     let [Some(seconds @ 0.0..), Some(nanos)] = parts else { return Ok(None) };
