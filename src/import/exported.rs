@@ -80,6 +80,9 @@ pub fn without_heading(resource: &[u8]) -> Vec<u8> {
 
 /// Moves the spans that have a heading from `request` to `exported`.
 pub fn take_from(request: &mut Vec<u8>, exported: &mut Vec<u8>) {
+    if batch::groups(request).all(|group| Heading::of(group.resource()).is_none()) {
+        return;
+    }
     let mut rest = Vec::new();
     for group in batch::groups(request) {
         group.put(if Heading::of(group.resource()).is_some() { exported } else { &mut rest });

@@ -97,7 +97,10 @@ impl Batches {
         if request.signal == Signal::Traces {
             self.spans += batch::count(&request.body);
         }
-        self.requests.entry(request.signal).or_default().extend(request.body);
+        // What is not written takes no memory, and growing would copy.
+        let batch =
+            self.requests.entry(request.signal).or_insert_with(|| Vec::with_capacity(2 * BATCH_BYTES));
+        batch.extend_from_slice(&request.body);
     }
 
     fn add_saved(&mut self, saved: SavedRecord) {

@@ -81,6 +81,6 @@ impl Txn<'_> {
         let sql = "SELECT
             (SELECT total(length(span_ids) + length(body)) FROM chunks WHERE id BETWEEN ?1 AND ?2)
             + (SELECT total(octet_length(text)) FROM words WHERE id BETWEEN ?1 AND ?2)";
-        Ok(self.db.query_row(sql, rows_of(session), |row| row.get::<_, f64>(0))? as u64)
+        Ok(self.db.prepare_cached(sql)?.query_row(rows_of(session), |row| row.get::<_, f64>(0))? as u64)
     }
 }

@@ -15,6 +15,9 @@ ALTER TABLE summaries ADD COLUMN branch TEXT;
 ALTER TABLE summaries ADD COLUMN origin TEXT NOT NULL DEFAULT 'telemetry'; -- or saved_chat, or example
 -- The example is a recording whose id is given a new start.
 UPDATE summaries SET origin = 'example' WHERE id LIKE '%-929b-4022-8beb-a15bd6d4af8a';
+-- Some of its turns are, or were, from a saved chat.
+ALTER TABLE summaries ADD COLUMN has_chat INTEGER NOT NULL DEFAULT 0;
+CREATE INDEX summaries_of_chats ON summaries (started) WHERE has_chat;
 -- Its spans and its text are gone, and only its sums are kept: see expiry.rs.
 ALTER TABLE summaries ADD COLUMN has_expired INTEGER NOT NULL DEFAULT 0;
 -- Its sums lack what format 2 adds, until the daemon has made them again from its chunks.

@@ -180,7 +180,8 @@ impl Txn<'_> {
         let mut errors = 0;
         let mut turns = 0;
         let mut first_prompt: Option<(UnixTime, String)> = None;
-        let mut select = self.db.prepare("SELECT span_ids, body FROM chunks WHERE id BETWEEN ? AND ?")?;
+        let mut select =
+            self.db.prepare_cached("SELECT span_ids, body FROM chunks WHERE id BETWEEN ? AND ?")?;
         for request in select.query_map(rows_of(number), request_in)? {
             let request = request?;
             let spans: Vec<StoredSpan<'_>> = spans_in(&request).collect();
@@ -195,19 +196,21 @@ impl Txn<'_> {
                 }
             }
         }
-        self.db.execute(
+        let mut update = self.db.prepare_cached(
             "UPDATE summaries SET errors = ?, turns = max(turns, ?), prompt = ifnull(?, prompt) WHERE number = ?",
-            params![errors, turns, first_prompt.map(|(_, prompt)| prompt), number],
         )?;
+        update.execute(params![errors, turns, first_prompt.map(|(_, prompt)| prompt), number])?;
         Ok(())
     }
 
     /// Counts again the bytes that a session takes.
     pub(super) fn measure(&mut self, number: i64) -> Result<()> {
         let sql = "SELECT bytes FROM summaries WHERE number = ?";
-        let before: i64 = self.db.query_row(sql, [number], |row| row.get(0))?;
+        let before: i64 = self.db.prepare_cached(sql)?.query_row([number], |row| row.get(0))?;
         let bytes = SUMMARY_BYTES + self.chunk_bytes(number)?;
-        self.db.execute("UPDATE summaries SET bytes = ? WHERE number = ?", [bytes as i64, number])?;
+        self.db
+            .prepare_cached("UPDATE summaries SET bytes = ? WHERE number = ?")?
+            .execute([bytes as i64, number])?;
         self.sizes.history_bytes = self.sizes.history_bytes.saturating_sub(before as u64) + bytes;
         Ok(())
     }

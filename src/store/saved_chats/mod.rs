@@ -17,6 +17,7 @@ use super::{Body, Result, Txn};
 use crate::time::UnixTime;
 pub use part::is_chat;
 use part::{Part, Telemetry, Times, extent};
+use reading::Beside;
 
 fn extent_of_turns<'a>(parts: impl Iterator<Item = &'a Part>) -> Option<Times> {
     extent(parts.filter(|part| part.is_turn).map(|turn| turn.times.clone()))
@@ -37,7 +38,7 @@ impl Txn<'_> {
         let known = self.find_summary(progress)?.map(|summary| summary.number);
         let mut telemetry = known.map(|number| self.own_telemetry(number)).transpose()?.unwrap_or_default();
         telemetry.times.extend(live_since.map(|since| since..=UnixTime::MAX));
-        for (other, _) in self.sessions_beside(progress, &times)? {
+        for (other, _) in self.sessions_beside(progress, &times, Beside::Any)? {
             self.telemetry_chunks(other, |request| telemetry.add_other(request))?;
         }
         new.retain(|part| !telemetry.tells(part));
@@ -55,6 +56,7 @@ impl Txn<'_> {
             None => self.add_summary(&progress)?.number,
         };
         self.update_summary(number, &progress, now)?;
+        self.db.prepare_cached("UPDATE summaries SET has_chat = 1 WHERE number = ?")?.execute([number])?;
 
         let new_turns = new.iter().filter(|part| part.is_turn);
         let mut untold: Vec<Vec<u8>> = new_turns.map(|turn| turn.request.clone()).collect();
@@ -96,7 +98,7 @@ impl Txn<'_> {
         let mut telemetry = Telemetry::default();
         telemetry.add_other(request);
         let Some(times) = telemetry.extent() else { return Ok(()) };
-        for (number, id) in self.sessions_beside(progress, &times)? {
+        for (number, id) in self.sessions_beside(progress, &times, Beside::WithChat)? {
             self.drop_told_turns(number, &Progress { id: &id, ..*progress }, &telemetry)?;
         }
         Ok(())

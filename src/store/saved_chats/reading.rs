@@ -8,14 +8,22 @@ use crate::store::history::Progress;
 use crate::store::{Result, Txn};
 use crate::time::UnixTime;
 
+pub(super) enum Beside {
+    Any,
+    WithChat,
+}
+
 impl Txn<'_> {
     /// Those that end at `since` or later.
     pub(super) fn chat_parts(&self, number: i64, since: UnixTime) -> Result<Vec<Part>> {
-        let sql = "SELECT span_ids, body, id FROM chunks WHERE id BETWEEN ? AND ? AND cut_off_at >= ?";
+        let sql = "SELECT span_ids, body, id FROM chunks WHERE id BETWEEN ? AND ? AND cut_off_at >= ?
+            AND (SELECT has_chat FROM summaries WHERE number = ?)";
         let [first, last] = rows_of(number);
         let mut parts = Vec::new();
         let mut select = self.db.prepare_cached(sql)?;
-        for row in select.query_map(params![first, last, since], |row| Ok((request_in(row)?, row.get(2)?)))? {
+        for row in select
+            .query_map(params![first, last, since, number], |row| Ok((request_in(row)?, row.get(2)?)))?
+        {
             let (request, chunk) = row?;
             if is_chat(&request) {
                 parts.extend(Part::of(request, Some(chunk)));
@@ -50,10 +58,14 @@ impl Txn<'_> {
         &self,
         session: &Progress<'_>,
         times: &Times,
+        which: Beside,
     ) -> Result<Vec<(i64, String)>> {
         let sql =
             "SELECT number, id FROM summaries WHERE ended >= ? AND started <= ? AND agent = ? AND id != ?";
-        let mut select = self.db.prepare_cached(sql)?;
+        let mut select = match which {
+            Beside::Any => self.db.prepare_cached(sql)?,
+            Beside::WithChat => self.db.prepare_cached(&format!("{sql} AND has_chat"))?,
+        };
         let values = params![times.start(), times.end(), session.agent, session.id];
         Ok(select.query_map(values, |row| row.try_into())?.collect::<rusqlite::Result<_>>()?)
     }
