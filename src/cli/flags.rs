@@ -12,11 +12,16 @@ use crate::config::{CONFIG_VARIABLE, Config, Env, SPECS, Spec};
 const FILE: &str = "config";
 
 pub fn add(command: Command) -> Command {
-    add_to(command, false)
+    add_to(command, false, &|_| true)
+}
+
+/// Only to the subcommands that the command line names. All of them would take half a megabyte.
+pub fn add_as_needed(command: Command) -> Command {
+    add_to(command, false, &|name| std::env::args_os().any(|word| word == name))
 }
 
 /// They are listed once, in the top command's help.
-fn add_to(command: Command, hidden: bool) -> Command {
+fn add_to(command: Command, hidden: bool, is_needed: &dyn Fn(&str) -> bool) -> Command {
     let file = Arg::new(FILE)
         .long(FILE)
         .value_name("FILE")
@@ -28,7 +33,9 @@ fn add_to(command: Command, hidden: bool) -> Command {
     command
         .args(flags.into_iter().map(|flag| flag.help_heading("Settings").hide(hidden)))
         .args_override_self(true)
-        .mut_subcommands(|subcommand| add_to(subcommand, true))
+        .mut_subcommands(|subcommand| {
+            if is_needed(subcommand.get_name()) { add_to(subcommand, true, is_needed) } else { subcommand }
+        })
 }
 
 fn flag(spec: &Spec) -> Arg {

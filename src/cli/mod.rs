@@ -86,7 +86,7 @@ enum Command {
 }
 
 pub fn run() -> ExitCode {
-    let matches = match flags::add(Cli::command()).try_get_matches() {
+    let matches = match flags::add_as_needed(Cli::command()).try_get_matches() {
         Ok(matches) => matches,
         // An agent takes the exit code of a usage error to mean that the hook forbids going on.
         Err(error) if error.use_stderr() && is_run_as_hook() => return hook::succeed(),
