@@ -10,14 +10,15 @@ const FILE_BYTES: usize = 60_000_000;
 const ROUNDS: usize = 7;
 /// The CLI writes all its metrics every ten seconds, so most of a long session's file is those.
 const SHAPES: [(&str, usize); 2] = [("one-shot runs", 1), ("ten-minute sessions", 60)];
-/// It prints the milliseconds of the parsing alone, without starting, reading or cutting.
+/// It prints the milliseconds of the parsing alone.
 const PARSE: &str = r"
-    const objects = fs.readFileSync(process.argv[1], 'utf8').split(/(?<=\n})\n/).filter(Boolean);
+    const objects = fs.readFileSync(process.argv[1], 'utf8').split('\n}\n').filter(Boolean);
     const before = process.cpuUsage();
-    for (const object of objects) JSON.parse(object);
+    for (const object of objects) JSON.parse(object + '}');
     const { user, system } = process.cpuUsage(before);
     console.log(String((user + system) / 1000));
 ";
+const LABELS: [&str; 4] = ["Node reads and parses", "of that, JSON.parse", "import", "import and forward"];
 
 /// The recorded file, again and again under new session ids.
 fn outfile(metric_exports: usize) -> String {
@@ -37,9 +38,11 @@ fn import_ms(file: &str, destination: &str) -> f64 {
     children_cpu_ms() - before
 }
 
-fn parse_ms(file: &str) -> f64 {
+/// For the whole process, and for its parsing.
+fn node_ms(file: &str) -> (f64, f64) {
+    let before = children_cpu_ms();
     let printed = Command::new("node").args(["-e", PARSE, file]).output().unwrap().stdout;
-    String::from_utf8(printed).unwrap().trim().parse().unwrap()
+    (children_cpu_ms() - before, String::from_utf8(printed).unwrap().trim().parse().unwrap())
 }
 
 pub fn run() {
@@ -47,12 +50,14 @@ pub fn run() {
     let home = Home::new();
     for (shape, metric_exports) in SHAPES {
         let file = home.write("telemetry.log", outfile(metric_exports));
-        let round = |_| [parse_ms(&file), import_ms(&file, "none"), import_ms(&file, &sink.url)];
-        let rounds: Vec<[f64; 3]> = (0..ROUNDS).map(round).collect();
-        for (column, label) in ["JSON.parse", "import", "import and forward"].iter().enumerate() {
+        let round = |_| {
+            let (node, parsing) = node_ms(&file);
+            [node, parsing, import_ms(&file, "none"), import_ms(&file, &sink.url)]
+        };
+        let rounds: Vec<[f64; 4]> = (0..ROUNDS).map(round).collect();
+        for (column, label) in LABELS.iter().enumerate() {
             let cpu = percentile(rounds.iter().map(|round| round[column]).collect(), 50);
-            let ratio = percentile(rounds.iter().map(|round| round[0] / round[column]).collect(), 50);
-            println!("{shape}  CPU ms {cpu:4.0}  {ratio:.1} times less  {label}");
+            println!("{shape}  CPU ms {cpu:4.0}  {label}");
         }
     }
 }

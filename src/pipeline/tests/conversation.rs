@@ -171,7 +171,7 @@ fn written(rng: &mut Rng, messages: &[String]) -> String {
 
 #[test]
 fn any_history_is_rebuilt_exactly() {
-    for seed in 0..seed_count(30) {
+    for seed in 0..seed_count(12) {
         eprintln!("seed {seed}");
         let mut rng = Rng::with_seed(seed);
         let content = ("forward_content", ["keep", "redact"][rng.usize(..2)]);

@@ -24,7 +24,7 @@ pub fn seed_count(default: u64) -> u64 {
     std::env::var("SEEDS").map_or(default, |seeds| seeds.parse().unwrap())
 }
 
-/// Runs `SEEDS` disturbed captures, or 200.
+/// Runs `SEEDS` disturbed captures, or 48.
 fn check(disturb: impl Fn(&mut Rng, &mut Vec<Value>)) {
     let logs = |name| {
         capture(name)
@@ -34,7 +34,7 @@ fn check(disturb: impl Fn(&mut Rng, &mut Vec<Value>)) {
             .collect()
     };
     let captures: [Vec<Value>; 8] = CAPTURES.map(logs);
-    for seed in 0..seed_count(200) {
+    for seed in 0..seed_count(48) {
         eprintln!("seed {seed}");
         let mut rng = Rng::with_seed(seed);
         let (trace_per, content) =

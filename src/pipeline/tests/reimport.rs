@@ -2,16 +2,14 @@
 
 use std::io::Cursor;
 
-use clap::ValueEnum;
 use opentelemetry_proto::tonic::trace::v1::Span;
 use prost::Message;
 use serde_json::{Value, json};
 
 use super::{Feed, Rig};
-use crate::history::{Grouping, Selection};
 use crate::import::{Item, Recording};
 use crate::otlp::batch;
-use crate::store::queries::{Filter, Reader};
+use crate::store::queries::{Calls, Filter, Reader, UsageRow};
 use crate::support::fixtures;
 
 /// For each file. `SEEDS` sets another number, and a large one tries every cut.
@@ -41,12 +39,14 @@ impl Rig {
             rows.push(json!(session));
             rows.extend(spans.into_iter().map(Value::from));
         }
-        for &grouping in Grouping::value_variants() {
-            rows.extend(
-                Selection::of(&reader, Filter::default()).unwrap().usage([grouping]).unwrap().groups[0]
-                    .iter()
-                    .map(|row| json!(row)),
-            );
+        for calls in [Calls::ToModels, Calls::ToTools] {
+            let add = |row: &UsageRow<'_>| {
+                let mut sums = json!(row.sums);
+                sums["group"] = json!([row.name, row.day, row.hour, row.auth, row.errors]);
+                sums["seconds"] = json!(row.seconds);
+                rows.push(sums);
+            };
+            reader.usage(calls, &Filter::default(), add).unwrap();
         }
         for text in SEARCHES {
             let filter = Filter { text: Some(text.to_owned()), ..Filter::default() };

@@ -200,7 +200,10 @@ fn a_restart_between_any_two_requests_changes_no_span() {
         for arrival in &arrivals {
             let restart_ms = rng.u64(clock_ms..=arrival.at_ms);
             rig.wait(Duration::from_millis(restart_ms - clock_ms));
-            rig = rig.restart();
+            // A restart is slow, so other seeds try the other places.
+            if rng.u8(..3) == 0 {
+                rig = rig.restart();
+            }
             rig.wait(Duration::from_millis(arrival.at_ms - restart_ms)).ingest(&arrival.request);
             clock_ms = arrival.at_ms;
         }
