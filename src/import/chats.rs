@@ -8,10 +8,10 @@ use crate::privacy::TextPolicy;
 
 const BEGINNING_BYTES: u64 = 4096;
 
+type WholeFile = Box<dyn BufRead>;
+
 /// The agent that saved this chat, if it is one, and the whole file.
-pub fn recognise(
-    mut file: impl BufRead + 'static,
-) -> io::Result<(Option<&'static dyn Agent>, Box<dyn BufRead>)> {
+pub fn recognise(mut file: impl BufRead + 'static) -> io::Result<(Option<&'static dyn Agent>, WholeFile)> {
     let mut head = Vec::new();
     file.by_ref().take(BEGINNING_BYTES).read_to_end(&mut head)?;
     let mut beginning = Vec::new();
