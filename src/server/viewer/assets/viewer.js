@@ -153,8 +153,9 @@ function actOnKey(event) {
   const hasSelection = main?.classList.contains('has-selection');
   const isReadingPanel = document.getElementById('detail')?.contains(document.activeElement);
   // The arrows scroll the page until a span is selected.
-  const arrows = hasSelection && !isReadingPanel ? { ArrowDown: 1, ArrowUp: -1 } : {};
-  const step = { j: 1, k: -1, ...arrows }[event.key];
+  /** @type {Record<string, number>} */
+  const steps = hasSelection && !isReadingPanel ? { j: 1, k: -1, ArrowDown: 1, ArrowUp: -1 } : { j: 1, k: -1 };
+  const step = steps[event.key];
   if (step) selectNeighbour(step);
   else if (event.key === 'Escape') click('.has-selection #close');
   else if (event.key === '/') document.getElementById('find')?.focus();
