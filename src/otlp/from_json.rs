@@ -125,7 +125,7 @@ fn scalar(json: &mut Cursor<'_>, kind: Kind, put: impl FnOnce(Value<'_>)) -> jso
         Some(b'{' | b'[' | b'n') => return json.skip(),
         _ => json.word()?.into(),
     };
-    if let Some(value) = digits(&bytes).and_then(|whole| integer(kind, whole.into())) {
+    if let Some(value) = common_scalar(kind, &bytes) {
         put(value);
         return Ok(());
     }
@@ -140,7 +140,6 @@ fn scalar(json: &mut Cursor<'_>, kind: Kind, put: impl FnOnce(Value<'_>)) -> jso
     let value = match kind {
         Kind::Name | Kind::Text => Some(Value::Bytes(&bytes)),
         Kind::Binary | Kind::Id(_) => binary.as_deref().map(Value::Bytes),
-        Kind::Bool => text.parse::<bool>().ok().map(|flag| Value::Varint(flag.into())),
         Kind::Double => text.parse::<f64>().ok().map(|real| Value::Fixed64(real.to_bits())),
         Kind::Enum(lookup) if let Some(number) = lookup(text) => integer(kind, number.into()),
         _ => whole_number(text).and_then(|whole| integer(kind, whole)),
@@ -149,6 +148,17 @@ fn scalar(json: &mut Cursor<'_>, kind: Kind, put: impl FnOnce(Value<'_>)) -> jso
         put(value);
     }
     Ok(())
+}
+
+/// Flags and whole numbers, which need no general parser.
+#[inline(always)]
+fn common_scalar(kind: Kind, word: &[u8]) -> Option<Value<'static>> {
+    match (kind, word) {
+        (Kind::Bool, b"true") => Some(Value::Varint(1)),
+        (Kind::Bool, b"false") => Some(Value::Varint(0)),
+        (Kind::Double, _) => Some(Value::Fixed64((digits(word)? as f64).to_bits())),
+        _ => integer(kind, digits(word)?.into()),
+    }
 }
 
 fn decode_base64(text: &str) -> Option<Vec<u8>> {
