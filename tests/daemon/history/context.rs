@@ -92,11 +92,11 @@ fn a_subagent_has_a_context_of_its_own() {
     let ledger = truth("subagents-0.72.0")["calls"].take();
 
     let mut expected = Vec::new();
-    let mut conversations: Vec<_> = list(&ledger).iter().map(|call| call["agent"].to_string()).collect();
-    conversations.sort();
+    let mut conversations: Vec<_> = list(&ledger).iter().map(|call| &call["agent"]).collect();
+    conversations.sort_by_key(|agent| agent.to_string());
     conversations.dedup();
     for conversation in conversations {
-        let calls = list(&ledger).iter().filter(|call| call["agent"].to_string() == conversation);
+        let calls = list(&ledger).iter().filter(|call| call["agent"] == *conversation);
         let tokens: Vec<[u64; 3]> = calls
             .map(|call| ["input", "output", "thoughts"].map(|kind| call["tokens"][kind].as_u64().unwrap()))
             .collect();
