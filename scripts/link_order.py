@@ -1,5 +1,7 @@
 """Writes link-order.txt, which build.rs reads, from the functions that a daemon runs under callgrind.
 
+Run it on both builds, with their symbols:
+
     export CARGO_PROFILE_RELEASE_STRIP=false
     cargo build --release && cargo build --profile dist
     python scripts/link_order.py target/{release,dist}/gemini-otel-interceptor
@@ -66,8 +68,9 @@ def functions_run(binary: str, captures: list[str], collector: str) -> set[str]:
     url = f"http://127.0.0.1:{port}"
     with tempfile.TemporaryDirectory() as home:
         profile = Path(home, "profile")
-        command = ["valgrind", "-q", "--tool=callgrind", "--demangle=no", "--compress-strings=no", "--trace-children=yes"]
-        command += [f"--callgrind-out-file={profile}", binary, f"--port={port}", f"--forward-base={collector}"]
+        command = ["valgrind", "-q", "--tool=callgrind", "--demangle=no", "--compress-strings=no"]
+        command += ["--trace-children=yes", f"--callgrind-out-file={profile}"]
+        command += [binary, f"--port={port}", f"--forward-base={collector}"]
         command += ["--turn-idle-end-ms=300", "--session-idle-end-ms=700", "--forward-conversation=new"]
         daemon = subprocess.Popen(command, env={"HOME": home, "PATH": "/usr/bin"}, stdout=subprocess.DEVNULL)
         try:
