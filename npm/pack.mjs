@@ -40,7 +40,7 @@ function packLauncher(out, version, manPage) {
     version,
     description: "Turns Gemini CLI's OpenTelemetry logs into exact Session → Turn → LLM/Tool traces",
     bin: { [APP]: 'launcher.cjs' },
-    man: `./${APP}.1`,
+    man: [`./${APP}.1`],
     engines: { node: '>=18' },
     // npm installs only the one whose `os` and `cpu` fit.
     optionalDependencies: Object.fromEntries(PLATFORMS.map((platform) => [`${APP}-${platform}`, version])),
