@@ -13,6 +13,7 @@ pub mod deletion;
 mod erase;
 mod expiry;
 pub mod history;
+mod lock;
 pub mod outbox;
 mod place;
 pub mod queries;
@@ -25,7 +26,7 @@ pub mod spans;
 mod state;
 mod usage;
 
-use std::fs::{self, DirBuilder, File, Permissions, TryLockError};
+use std::fs::{self, DirBuilder, File, Permissions};
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -88,7 +89,7 @@ pub struct Store {
     path: PathBuf,
     /// Why the latest write failed, if it did.
     pub trouble: Option<String>,
-    lock: File,
+    lock: lock::FolderLock,
     /// The files that `db` has open. `None` if it has none.
     files: Option<place::Files>,
     erasure: erase::Erasure,
@@ -109,7 +110,7 @@ pub struct Txn<'a> {
 
 impl Store {
     pub fn open(folder: &Path) -> Result<Self> {
-        let lock = lock_folder(folder)?;
+        let lock = lock::FolderLock::take(folder)?;
         let path = folder.join(FILE);
         let (db, sizes) = connect_or_start_afresh(&path)?;
         let files = place::Files::at(&path);
@@ -166,17 +167,6 @@ fn transact<T>(
     let value = work(&mut Txn { db, sizes })?;
     db.prepare_cached("COMMIT")?.execute([])?;
     Ok(value)
-}
-
-fn lock_folder(folder: &Path) -> Result<File> {
-    let unusable = |error| Error::Folder(folder.to_owned(), error);
-    make_private(folder).map_err(unusable)?;
-    let lock = private_file(&folder.join("lock")).map_err(unusable)?;
-    lock.try_lock().map_err(|error| match error {
-        TryLockError::WouldBlock => Error::Locked(folder.to_owned()),
-        TryLockError::Error(error) => unusable(error),
-    })?;
-    Ok(lock)
 }
 
 fn make_private(folder: &Path) -> std::io::Result<()> {

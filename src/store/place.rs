@@ -8,7 +8,8 @@ use rusqlite::Connection;
 use tracing::warn;
 
 use super::erase::Erasure;
-use super::{Result, Sizes, Store, connect_or_start_afresh, lock_folder};
+use super::lock::FolderLock;
+use super::{Result, Sizes, Store, connect_or_start_afresh};
 
 /// Which files are behind the names of the database and its write-ahead log.
 #[derive(PartialEq)]
@@ -54,8 +55,8 @@ impl Store {
     fn reopen(&mut self) -> Result<()> {
         self.disconnect()?;
         // If the lock file is still there, our own hold on it would be in the way.
-        self.lock.unlock().ok();
-        self.lock = lock_folder(self.folder())?;
+        self.lock.release();
+        self.lock = FolderLock::take(self.folder())?;
         let (db, sizes) = connect_or_start_afresh(&self.path)?;
         self.adopt(db, sizes);
         self.trouble = None;

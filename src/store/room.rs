@@ -76,7 +76,7 @@ impl Store {
     }
 
     fn free_disk_bytes(&self) -> Option<u64> {
-        let disk = rustix::fs::fstatvfs(&self.lock).ok()?;
+        let disk = rustix::fs::fstatvfs(&self.lock.file).ok()?;
         if disk.f_blocks == 0 {
             return None;
         }
