@@ -92,6 +92,11 @@ impl<'a> Record<'a> {
         ["duration_ms", "duration", "latency_ms"].iter().find_map(|key| self.milliseconds(key))
     }
 
+    /// When the work that it reports began.
+    pub fn start(&self) -> UnixTime {
+        self.at - self.duration().unwrap_or_default()
+    }
+
     /// A copy of the wanted attributes. Text under a key that is not known to be harmless is content.
     pub fn copy_attributes(
         &self,

@@ -7,7 +7,6 @@ use serde::{Deserialize, Serialize};
 use super::harmless::HARMLESS;
 use crate::agents::{Entry, Record};
 use crate::privacy::{TextPolicy, label};
-use crate::time::UnixTime;
 use crate::trace::{Attribute, Failure, SpanEvent, SpanId, derive, names};
 
 /// What stands in the place of a text that is not to be logged.
@@ -64,11 +63,6 @@ impl Log<'_> {
 
     pub fn key(&self, attribute: &str) -> Option<Key> {
         self.text(attribute).map(|id| Key(derive(0, id)))
-    }
-
-    /// When the work that it reports began.
-    pub fn start(&self) -> UnixTime {
-        self.at - self.duration().unwrap_or_default()
     }
 
     /// A text, unless the agent has hidden it.

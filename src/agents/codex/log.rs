@@ -5,7 +5,6 @@ use std::ops::Deref;
 use super::harmless::HARMLESS;
 use crate::agents::{Entry, Record};
 use crate::privacy::{TextPolicy, label};
-use crate::time::UnixTime;
 use crate::trace::{Prices, SpanEvent, SpanId};
 
 /// What stands for a prompt unless `log_user_prompt` is set.
@@ -107,11 +106,6 @@ impl<'a> Deref for Log<'a> {
 impl Log<'_> {
     pub fn span_id(&self, purpose: &str) -> SpanId {
         self.entry.fingerprint.span_id(purpose)
-    }
-
-    /// When the work that it reports began.
-    pub fn start(&self) -> UnixTime {
-        self.at - self.duration().unwrap_or_default()
     }
 
     pub fn body(&self, key: &str) -> Option<String> {

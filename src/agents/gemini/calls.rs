@@ -126,7 +126,7 @@ impl GeminiReader {
             }
             None => {
                 let scope = self.place(&Owner::of_work(log), log.entry, log.at, session);
-                (scope, log.span_id("call"), log.at - log.duration().unwrap_or_default(), None)
+                (scope, log.span_id("call"), log.start(), None)
             }
         };
 

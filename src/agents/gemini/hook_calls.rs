@@ -34,7 +34,7 @@ impl GeminiReader {
             session.directory = input.and_then(|input| folder_policy.preview(&input.cwd?));
         }
         let event = log.label("hook_event_name").unwrap_or_default();
-        let start = log.at - log.duration().unwrap_or_default();
+        let start = log.start();
         let sends_back = event == "AfterAgent" && denies(log);
         let scope = self.place(&owner(&event, sends_back, session), log.entry, start, session);
         if sends_back {

@@ -91,7 +91,7 @@ impl OpenRequest {
     /// A clock that was set forward in mid-call leaves the one awaited main call far behind.
     fn was_overtaken_by_clock(&self, caller: &Caller, response: &Log<'_>) -> bool {
         let is_main = caller.is_main() && self.caller.is_main();
-        let is_far_behind = self.start + LEAST_STEP < response.at - response.duration().unwrap_or_default();
+        let is_far_behind = self.start + LEAST_STEP < response.start();
         is_main && is_far_behind && self.is_awaited() && self.caller.prompt_id == caller.prompt_id
     }
 }

@@ -31,7 +31,7 @@ impl GeminiReader {
                 _ => Outcome::Ok,
             };
             tree.set_outcome(id, outcome);
-            tree.extend(id, log.at - log.duration().unwrap_or_default(), log.at);
+            tree.extend(id, log.start(), log.at);
         }
         id
     }

@@ -7,7 +7,6 @@ use serde::{Deserialize, Serialize};
 use super::harmless::HARMLESS;
 use crate::agents::{Entry, Record};
 use crate::privacy::{TextPolicy, label};
-use crate::time::UnixTime;
 use crate::trace::{Failure, SpanEvent, SpanId, derive, names};
 
 /// What stands between the session's id and the prompt's number.
@@ -91,11 +90,6 @@ impl<'a> Log<'a> {
 
     pub fn prompt_id(&self) -> &'a str {
         self.text("prompt_id").unwrap_or_default()
-    }
-
-    /// When the work that it reports began.
-    pub fn start(&self) -> UnixTime {
-        self.at - self.duration().unwrap_or_default()
     }
 
     pub fn error(&self) -> Option<&'a str> {
