@@ -28,6 +28,11 @@ impl UnixTime {
         Self(nanos).min(Self::MAX)
     }
 
+    /// From RFC 3339, as in `2026-01-31T12:00:00.5Z`.
+    pub fn parse(text: &str) -> Option<Self> {
+        text.parse::<Timestamp>().ok().map(Self::from)
+    }
+
     /// Local midnight.
     pub fn start_of(day: Date) -> Self {
         let beyond_range = if day.year() < 0 { Self::EPOCH } else { Self::MAX };

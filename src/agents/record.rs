@@ -31,7 +31,7 @@ impl<'a> Record<'a> {
     pub fn log(index: usize, bytes: &'a [u8], arrived: UnixTime) -> Self {
         let attributes = Attributes::of(bytes, attributes::LOG_ATTRIBUTES);
         let at = time_field(bytes, attributes::LOG_TIME)
-            .or_else(|| written_time(&attributes))
+            .or_else(|| UnixTime::parse(attributes.text("event.timestamp")?))
             .or_else(|| time_field(bytes, attributes::LOG_OBSERVED_TIME))
             .unwrap_or(arrived);
         let name = attributes
@@ -137,9 +137,4 @@ pub(super) fn time_field(message: &[u8], tag: u64) -> Option<UnixTime> {
         Value::Fixed64(nanos) if field.tag == tag && nanos != 0 => Some(UnixTime::from_nanos(nanos)),
         _ => None,
     })
-}
-
-fn written_time(attributes: &Attributes<'_>) -> Option<UnixTime> {
-    let timestamp: jiff::Timestamp = attributes.text("event.timestamp")?.parse().ok()?;
-    Some(timestamp.into())
 }

@@ -37,7 +37,7 @@ impl Heading {
     pub fn of(resource: &[u8]) -> Option<Self> {
         let attributes = Attributes::of(resource, RESOURCE_ATTRIBUTES);
         let text = |key| attributes.text(key).map(str::to_owned);
-        let time = |key| attributes.text(key)?.parse::<jiff::Timestamp>().ok().map(UnixTime::from);
+        let time = |key| UnixTime::parse(attributes.text(key)?);
         Some(Self {
             id: label(attributes.text(SESSION)?),
             agent: label(attributes.text(AGENT)?),

@@ -54,7 +54,7 @@ pub fn read(input: &[u8], policy: &TextPolicy, now: UnixTime) -> serde_json::Res
     let session = payload.session_id.or(payload.script_session_id).filter(|id| !id.is_empty());
     let (Some(ending), Some(session)) = (ending, session) else { return Ok(None) };
 
-    let written = payload.timestamp.and_then(|time| time.as_str()?.parse::<jiff::Timestamp>().ok());
+    let written = payload.timestamp.and_then(|time| UnixTime::parse(time.as_str()?));
     let longest_wait = if payload.transcript_path.is_some() { SLOWEST_HOOK } else { PROFILE.slowest_batch };
     let is_answer_offered = payload.script_answer.is_some();
     let answer = payload.script_answer.or(payload.prompt_response);
@@ -62,7 +62,7 @@ pub fn read(input: &[u8], policy: &TextPolicy, now: UnixTime) -> serde_json::Res
         agent: &Gemini,
         session: label(&session),
         ending,
-        at: written.map_or(now, UnixTime::from),
+        at: written.unwrap_or(now),
         logged_within: payload.hook_event_name.map(|_| longest_wait),
         directory: payload.cwd.and_then(|cwd| policy.preview(&cwd)),
         answer: answer.and_then(|answer| policy.preview(&answer)),

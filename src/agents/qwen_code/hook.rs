@@ -52,12 +52,12 @@ pub fn read(input: &[u8], policy: &TextPolicy, now: UnixTime) -> serde_json::Res
     let payload: Payload = serde_json::from_str(&mend_json(input))?;
     let Some(ending) = payload.ending() else { return Ok(None) };
     let Some(session) = payload.session_id.filter(|id| !id.is_empty()) else { return Ok(None) };
-    let written = payload.timestamp.as_str().and_then(|time| time.parse::<jiff::Timestamp>().ok());
+    let written = payload.timestamp.as_str().and_then(UnixTime::parse);
     Ok(Some(Notice {
         agent: &QwenCode,
         session: label(&session),
         ending,
-        at: written.map_or(now, UnixTime::from),
+        at: written.unwrap_or(now),
         // Another hook may send the agent back to work, so a turn that still looks busy is not ended.
         logged_within: Some(BATCH),
         directory: payload.cwd.and_then(|cwd| policy.preview(&cwd)),
