@@ -2,6 +2,7 @@
 //!
 //! An agent turns the old text of a file into the new one. Backups, dry runs and writing are the caller's.
 
+mod address;
 mod finding;
 pub mod hook_command;
 pub mod json;
@@ -15,6 +16,7 @@ use reqwest::Url;
 use super::Agent;
 use crate::config::routes::Protocol;
 use crate::config::{Config, Env};
+pub use address::literal_ip;
 pub use finding::{Finding, Severity};
 
 /// In every method, `folder` is where the agent would be started.

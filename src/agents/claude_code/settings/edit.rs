@@ -4,10 +4,9 @@ use anyhow::{Context, Result, ensure};
 use reqwest::Url;
 use serde_json::{Value, json};
 
-use super::plan::address_of;
 use super::variables::*;
 use crate::agents::claude_code::hook::{SESSION_END, STOP, STOP_FAILURE};
-use crate::agents::settings::{json, json_hooks};
+use crate::agents::settings::{json, json_hooks, literal_ip};
 
 /// Both lists are in the order in which `setup` writes them.
 const EVENTS: [&str; 3] = [STOP, SESSION_END, STOP_FAILURE];
@@ -87,6 +86,6 @@ fn could_be_ours(name: &str, value: &str) -> bool {
         LOGS_EXPORTER => value.ends_with(OTLP),
         METRICS_EXPORTER => value == OTLP,
         PROTOCOL => value == DEFAULT_PROTOCOL,
-        _ => Url::parse(value).is_ok_and(|url| url.scheme() == "http" && address_of(&url).is_some()),
+        _ => Url::parse(value).is_ok_and(|url| url.scheme() == "http" && literal_ip(&url).is_some()),
     }
 }

@@ -2,15 +2,13 @@
 //!
 //! Only the endpoint that logs go to is changed, so metrics or spans with an endpoint of their own keep it.
 
-use std::net::IpAddr;
-
 use clap::ValueEnum;
 use reqwest::Url;
 
 use super::effective::{Effective, Variable};
 use super::variables::*;
 use crate::agents::claude_code::hook::STOP;
-use crate::agents::settings::{Collector, Destination};
+use crate::agents::settings::{Collector, Destination, literal_ip};
 use crate::config::Config;
 use crate::config::routes::Protocol;
 
@@ -85,17 +83,12 @@ pub fn replaced_destination(claude: &Effective<'_>, config: &Config) -> Option<D
     }
     // It may be this daemon, on the port that it had before.
     let has_our_hooks = claude.own_hook(STOP).is_some();
-    let may_be_ours = address_of(&url).is_some_and(|address| address.is_loopback())
+    let may_be_ours = literal_ip(&url).is_some_and(|address| address.is_loopback())
         && (has_our_hooks || url.port() == Some(OUR_DEFAULT_PORT));
     // An endpoint for logs alone may take no spans.
     let takes_every_signal = endpoint.name == ENDPOINT;
     let can_be_adopted = is_sending && takes_every_signal && !may_be_ours && !has_credentials(claude);
     Some(Destination::Collector(Collector { url, protocol, can_be_adopted }))
-}
-
-/// `None` for a host that is a name.
-pub fn address_of(url: &Url) -> Option<IpAddr> {
-    url.host_str()?.trim_matches(['[', ']']).parse().ok()
 }
 
 fn protocol(claude: &Effective<'_>) -> Protocol {

@@ -1,13 +1,11 @@
 //! `otel.exporter`: where Codex sends its logs.
 
-use std::net::IpAddr;
-
 use anyhow::{Result, ensure};
 use reqwest::Url;
 use serde_json::Value;
 
 use super::SYSTEM_FILE;
-use crate::agents::settings::{Collector, Destination};
+use crate::agents::settings::{Collector, Destination, literal_ip};
 use crate::config::Config;
 use crate::config::routes::Protocol;
 
@@ -70,7 +68,8 @@ impl Exporter {
 
     /// Whether `setup` could have written it, with any host and port.
     pub fn is_like_ours(&self) -> bool {
-        let has_our_form = |url: Url| url.scheme() == "http" && (ip_of(&url).is_some() || is_loopback(&url));
+        let has_our_form =
+            |url: Url| url.scheme() == "http" && (literal_ip(&url).is_some() || is_loopback(&url));
         self.url().is_some_and(has_our_form)
     }
 
@@ -110,10 +109,6 @@ impl Exporter {
     }
 }
 
-fn ip_of(url: &Url) -> Option<IpAddr> {
-    url.host_str()?.trim_matches(['[', ']']).parse().ok()
-}
-
 fn is_loopback(url: &Url) -> bool {
-    url.host_str() == Some("localhost") || ip_of(url).is_some_and(|ip| ip.is_loopback())
+    url.host_str() == Some("localhost") || literal_ip(url).is_some_and(|ip| ip.is_loopback())
 }

@@ -1,11 +1,11 @@
 //! Where an endpoint leads, and whether a proxy is in the way.
 
-use std::net::{IpAddr, Ipv4Addr};
+use std::net::Ipv4Addr;
 
 use reqwest::Url;
 
 use super::{Effective, Found};
-use crate::agents::settings::Finding;
+use crate::agents::settings::{Finding, literal_ip};
 use crate::config::Config;
 
 /// Whether an endpoint is this daemon, by its address or by a name that it answers to.
@@ -18,8 +18,8 @@ pub fn leads_here(url: &Url, config: &Config) -> bool {
 }
 
 pub fn is_loopback(url: &Url) -> bool {
-    let host = url.host_str().unwrap_or_default().trim_matches(['[', ']']);
-    host == "localhost" || host.parse::<IpAddr>().is_ok_and(|ip| ip.is_loopback() || ip.is_unspecified())
+    url.host_str() == Some("localhost")
+        || literal_ip(url).is_some_and(|ip| ip.is_loopback() || ip.is_unspecified())
 }
 
 /// The rules are those of grpc-js, which reads only lower-case variables.
