@@ -11,7 +11,7 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 
-use crate::rig::{Home, until};
+use crate::rig::Home;
 
 const FILE: &str = ".gemini/settings.json";
 const SETUP: [&str; 2] = ["setup", "--no-service"];
@@ -133,12 +133,8 @@ fn hook_command(home: &Home) -> String {
 #[test]
 fn the_hook_is_silent_and_succeeds_whatever_has_become_of_the_program() {
     let mut home = Home::new();
-    let installed = home.path("it's installed");
-    std::fs::hard_link(&home.program, &installed)
-        .or_else(|_| std::fs::copy(&home.program, &installed).map(drop))
-        .unwrap();
-    home.program = installed.clone();
-    until("the copy to be runnable", || home.command(&installed).args(SETUP).output().is_ok());
+    let installed = home.install_as("it's installed");
+    home.ok(&SETUP);
     let command = hook_command(&home);
     assert!(command.contains("installed"));
 

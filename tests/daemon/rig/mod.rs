@@ -110,6 +110,18 @@ impl Home {
         String::from_utf8_lossy(&std::fs::read(self.path(file)).unwrap()).into_owned()
     }
 
+    /// From now on it runs a copy of the program, which a test may remove.
+    pub fn install_as(&mut self, file: &str) -> PathBuf {
+        let installed = self.path(file);
+        std::fs::hard_link(&self.program, &installed)
+            .or_else(|_| std::fs::copy(&self.program, &installed).map(drop))
+            .unwrap();
+        // A child that another test is starting may still have the copy open for writing.
+        until("the copy to be runnable", || self.command(&installed).arg("--version").output().is_ok());
+        self.program = installed.clone();
+        installed
+    }
+
     pub fn command(&self, program: impl AsRef<std::ffi::OsStr>) -> Command {
         let mut command = Command::new(program);
         command.env_clear().envs(&self.env).current_dir(self.path("project"));

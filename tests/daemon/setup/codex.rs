@@ -188,11 +188,7 @@ fn the_token_is_passed_and_the_hook_ends_a_session() {
 #[test]
 fn the_hook_is_silent_and_succeeds_with_our_program_removed() {
     let mut home = Home::new();
-    let installed = home.path("it's installed");
-    std::fs::hard_link(&home.program, &installed)
-        .or_else(|_| std::fs::copy(&home.program, &installed).map(drop))
-        .unwrap();
-    home.program = installed.clone();
+    let installed = home.install_as("it's installed");
     home.ok(&SETUP);
     std::fs::remove_file(installed).unwrap();
     let settings = parsed(&home.read(FILE));
